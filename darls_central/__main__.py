@@ -1,0 +1,3 @@
+from darls_central._cli import main
+
+main()

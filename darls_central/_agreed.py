@@ -1,0 +1,36 @@
+"""What schema agreement settles, and fitting starts from."""
+
+from dataclasses import dataclass
+
+from darls_common._v1 import schema_pb2
+from darls_common._variables import Variable
+
+
+@dataclass(frozen=True)
+class AgreedVariable:
+    """A variable and its pooled summary over the rows used, after any transform."""
+
+    variable: Variable
+    inferred: bool  # the study did not declare the family
+    transform: str | None
+    intervened: bool  # an experiment set it in some row of some site
+    level_counts: tuple[float, ...] = ()  # if categorical; all above 0
+    mean: float = 0.0  # if numeric
+    spread: float = 1.0  # if numeric: the standard deviation (divisor n), above 0
+
+
+@dataclass(frozen=True)
+class AgreedSite:
+    name: str
+    rows: int
+    rows_dropped: int
+    dropped_by: dict[str, int]  # column -> rows in which it is missing
+    limits: schema_pb2.Limits
+
+
+@dataclass(frozen=True)
+class Agreement:
+    schema: schema_pb2.Schema
+    variables: tuple[AgreedVariable, ...]  # in the order of `schema.variables`
+    sites: tuple[AgreedSite, ...]
+    left_out: dict[str, str]  # column -> why it is no variable

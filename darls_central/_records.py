@@ -1,0 +1,139 @@
+"""The contents of result.json."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from darls_common._variables import FamilyName
+
+FORMAT_VERSION = 1
+
+# What fixes an edge's direction. The first three make it directed in the CPDAG. "likelihood" is
+# reversible by the graph's structure, but every equivalent DAG that reverses it fits clearly worse.
+Direction = Literal["structure", "intervention", "knowledge", "likelihood", "undetermined"]
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class VariableRecord(Record):
+    name: str
+    family: FamilyName
+    levels: list[str] = []  # the first is the reference
+    transform: str | None = None
+    inferred: bool = False
+    intervened: bool = False
+    differs_by_site: bool = False
+
+
+class SiteRecord(Record):
+    name: str
+    rows: int
+    rows_dropped: int = 0
+    dropped_by: dict[str, int] = {}
+
+
+class Edge(Record):
+    """An edge source → target. `weight` is the norm of its block of standardised coefficients."""
+
+    source: str
+    target: str
+    weight: float
+    direction: Direction = "undetermined"
+    confidence: float | None = None
+
+
+class Coefficient(Record):
+    """A term of a variable's linear predictor, in the user's units."""
+
+    parent: str | None  # None for the intercept
+    parent_level: str | None = None  # against the parent's reference level
+    level: str | None = None  # of a categorical child, against its reference level
+    estimate: float
+    standard_error: float | None = None  # given the graph; None where no finite estimate exists
+    effect: float | None = None  # the estimate on the scale of NodeModel.effect_scale
+
+
+class TableRow(Record):
+    parent_levels: list[str]
+    rows: float
+    probabilities: list[float]  # by the child's levels; its margin where `rows` is 0
+
+
+class NodeModel(Record):
+    """
+    One variable given its parents. `coefficients` is always the additive fit; where the search
+    chose all interactions, `table` is the fitted model and the coefficients summarise it.
+    With site effects the intercept is that of an average site.
+    """
+
+    variable: str
+    parents: list[str]
+    link: Literal["identity", "logit", "log", "inverse"]
+    effect_scale: Literal["slope", "odds ratio", "rate ratio", "slope of 1/mean"]
+    coefficients: list[Coefficient]
+    dispersion: float | None = None
+    table: list[TableRow] | None = None
+    separated: bool = False  # the parents predict some level perfectly
+
+
+class PairConfidence(Record):
+    """Shares of resamples; forward + backward + undirected = adjacent."""
+
+    first: str
+    second: str
+    adjacent: float
+    forward: float
+    backward: float
+    undirected: float
+
+
+class LambdaPoint(Record):
+    penalty: float
+    bic: float
+    edges: int
+
+
+class Trace(Record):
+    lambda_path: list[LambdaPoint] = []
+    annealing: list[float] = []  # f(order) after each step
+    rounds_by_stage: dict[str, int] = {}
+
+
+class ValidationScore(Record):
+    """Means over the folds. The likelihood is per held-out row; the BIC is the training rows'."""
+
+    graph: str  # "learned", "empty" or the name of a supplied graph
+    held_out_log_likelihood: float
+    standard_error: float
+    bic: float
+    edges: float
+
+
+class Communication(Record):
+    rounds: int
+    bytes_sent: int
+    bytes_received: int
+
+
+class ResultRecord(Record):
+    format_version: int = FORMAT_VERSION
+    darls_version: str = ""
+    variables: list[VariableRecord]
+    sites: list[SiteRecord]
+    order: list[str]
+    edges: list[Edge]
+    score: float
+    converged: bool
+    communication: Communication
+    secure_aggregation: bool = False
+    seed: int = 0
+    penalty: float | None = None  # the λ that was used
+    settings: dict[str, Any] = {}
+    left_out: dict[str, str] = {}
+    warnings: list[str] = []
+    models: list[NodeModel] = []
+    pairs: list[PairConfidence] = []  # with a bootstrap: each pair that was ever adjacent
+    validation: list[ValidationScore] = []
+    trace: Trace = Trace()

@@ -1,0 +1,1 @@
+"""Code shared by sites and coordinator. Nothing here is public."""

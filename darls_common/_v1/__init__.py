@@ -1,0 +1,1 @@
+"""Stubs generated from protos/darls/v1 by `make protos`."""

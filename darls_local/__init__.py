@@ -1,0 +1,1 @@
+"""The site daemon. Its public interface is the `darls-local` command."""

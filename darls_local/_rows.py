@@ -1,0 +1,26 @@
+"""A site's complete rows under one schema: where the table ends and the numerics begin."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from darls_common._variables import Variable
+
+
+@dataclass(frozen=True)
+class Rows:
+    """
+    `column(j)` gives variable j for each row: level numbers if it is categorical, else finite
+    float64 values in its family's domain, after any transform. Columns are made on demand, so
+    that a large table is not held twice.
+
+    `intervened[j]` marks the rows in which an experiment set j; variables never set are absent.
+    """
+
+    variables: tuple[Variable, ...]
+    count: int
+    column: Callable[[int], NDArray[Any]]
+    intervened: Mapping[int, NDArray[np.bool_]]
