@@ -1,0 +1,108 @@
+"""The simulated data sets. Each depends on nothing but its case, network and replicate."""
+
+import os
+import re
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from darls_central._compare import read_graph
+from darls_central._simulation.models import Model, parents_in_order, simulate_graph
+from darls_central._simulation.sample import Sample, assign_sites, split, write_sample
+from darls_common._errors import InputError
+from darls_common._variables import FamilyName
+
+NETWORKS = ("asia", "sachs", "child", "insurance", "alarm", "hailfinder", "hepar2")
+
+
+@dataclass(frozen=True)
+class Case:
+    model: Model | None  # None draws from the network's own tables
+    sites: int = 20
+    rows_per_variable: int | None = None  # None gives 10,000 rows
+    site_spread: float = 0.0
+
+
+CASES = {
+    "logistic": Case("logistic"),
+    "logistic-small": Case("logistic", sites=10, rows_per_variable=100),
+    "tables": Case(None),
+    "mixed": Case("mixed"),
+    "threshold": Case("threshold"),
+    "site-effects": Case("logistic", sites=10, site_spread=1.0),
+}
+
+
+@dataclass(frozen=True)
+class Dataset:
+    frames: list[pd.DataFrame]
+    families: dict[str, FamilyName]
+    edges: list[tuple[str, str]]
+
+    @property
+    def nodes(self) -> list[str]:
+        return list(self.families)
+
+    @property
+    def pooled(self) -> pd.DataFrame:
+        return pd.concat(self.frames, ignore_index=True)
+
+    def write(self, folder: Path) -> list[Path]:
+        """Write the site files, whose paths are returned, and a study.toml that embeds them."""
+        sites = [{name: frame[name].to_numpy() for name in frame.columns} for frame in self.frames]
+        return write_sample(Sample(self.edges, self.families, sites), folder)
+
+
+def data_path(name: str) -> Path:
+    path = Path(os.environ.get("DARLS_DATA", "")) / name
+    if not path.exists():
+        raise InputError(
+            f"There is no {path}. Set DARLS_DATA to a folder that holds {name}; "
+            "docs/benchmarks.md says where the data comes from."
+        )
+    return path
+
+
+def draw(
+    case: str, network: str, replicate: int, rows: int | None = None, sites: int | None = None
+) -> Dataset:
+    """`rows` and `sites` replace the case's own numbers."""
+    design, path = CASES[case], data_path(f"networks/{network}.bif")
+    nodes, edges = read_graph(path)
+    rng = np.random.default_rng([zlib.crc32(f"{case} {network}".encode()), replicate])
+    rows = rows or (design.rows_per_variable * len(nodes) if design.rows_per_variable else 10_000)
+    sites = sites or design.sites
+    if design.model is None:
+        sample = _draw_from_tables(path, rows, sites, rng)
+    else:
+        sample = simulate_graph(nodes, edges, design.model, rows, sites, rng, design.site_spread)
+    return Dataset([pd.DataFrame(site) for site in sample.sites], sample.families, sample.edges)
+
+
+def _draw_from_tables(path: Path, rows: int, sites: int, rng: np.random.Generator) -> Sample:
+    """Read the tables as the Bayesian Network Repository lays them out, and sample forwards."""
+    text = path.read_text()
+    nodes, edges = read_graph(path)
+    states = {
+        name: listed.replace(",", " ").split()
+        for name, listed in re.findall(r"variable (\S+) \{[^{]*\{([^}]*)\}", text)
+    }
+    blocks = dict(re.findall(r"probability \( (\S+)[^{]*\{([^}]*)\}", text))
+    codes = {}
+    for name, parents in parents_in_order(nodes, edges).items():
+        table = np.zeros([len(states[variable]) for variable in (*parents, name)])
+        for given, numbers in re.findall(r"(?:table|\((.*)\))([^;]*);", blocks[name]):
+            labels = zip(parents, given.replace(",", " ").split(), strict=True)
+            cell = tuple(states[parent].index(label) for parent, label in labels)
+            table[cell] = [float(number) for number in numbers.split(",")]
+        cumulative = table.cumsum(axis=-1)[tuple(codes[parent] for parent in parents)]
+        codes[name] = (rng.random((rows, 1)) * cumulative[..., -1:] >= cumulative).sum(axis=1)
+    families: dict[str, FamilyName] = {
+        name: "multinomial" if len(np.unique(codes[name])) > 2 else "bernoulli" for name in nodes
+    }
+    # Plain labels keep names such as `<5` from being an obstacle to any method.
+    columns = {name: np.char.add("s", codes[name].astype(str)) for name in nodes}
+    return Sample(edges, families, split(columns, assign_sites(rows, sites), rng))

@@ -1,0 +1,1 @@
+"""Made-up studies whose true graph is known."""
