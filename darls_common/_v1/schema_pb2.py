@@ -24,21 +24,31 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x15\x64\x61rls/v1/schema.proto\x12\x08\x64\x61rls.v1\"/\n\x06Schema\x12%\n\tvariables\x18\x01 \x03(\x0b\x32\x12.darls.v1.Variable\"8\n\x08Variable\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06\x66\x61mily\x18\x02 \x01(\t\x12\x0e\n\x06levels\x18\x03 \x03(\t\"B\n\x0b\x44\x65scription\x12\x11\n\tsite_name\x18\x01 \x01(\t\x12 \n\x06limits\x18\x02 \x01(\x0b\x32\x10.darls.v1.Limits\"~\n\x06Limits\x12\x10\n\x08min_rows\x18\x01 \x01(\r\x12\x17\n\x0fmax_coefficient\x18\x02 \x01(\x01\x12\x1e\n\x16max_parameters_per_row\x18\x03 \x01(\x01\x12\x10\n\x08min_cell\x18\x04 \x01(\r\x12\x17\n\x0frequire_masking\x18\x05 \x01(\x08\"\x1f\n\nInspection\x12\x11\n\trows_used\x18\x01 \x01(\x04\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x15\x64\x61rls/v1/schema.proto\x12\x08\x64\x61rls.v1\"\xbf\x01\n\x06Schema\x12%\n\tvariables\x18\x01 \x03(\x0b\x32\x12.darls.v1.Variable\x12\x16\n\x0emissing_values\x18\x02 \x03(\t\x12-\n\rinterventions\x18\x03 \x03(\x0b\x32\x16.darls.v1.Intervention\x12\x10\n\x08\x65xcluded\x18\x04 \x03(\t\x12\x10\n\x08included\x18\x05 \x03(\t\x12\x0e\n\x06survey\x18\x06 \x01(\x08\x12\x13\n\x0bpooled_rows\x18\x07 \x01(\x04\"\xcd\x01\n\x08Variable\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06\x66\x61mily\x18\x02 \x01(\t\x12\x0e\n\x06levels\x18\x03 \x03(\t\x12\x16\n\x0emissing_values\x18\x04 \x03(\t\x12\x18\n\x10missing_as_level\x18\x05 \x01(\x08\x12\x1f\n\x06merges\x18\x06 \x03(\x0b\x32\x0f.darls.v1.Merge\x12\x0e\n\x06yes_no\x18\x07 \x01(\x08\x12\x11\n\ttransform\x18\x08 \x01(\t\x12\x0e\n\x06\x63\x65ntre\x18\t \x01(\x01\x12\r\n\x05scale\x18\n \x01(\x01\"&\n\x05Merge\x12\r\n\x05level\x18\x01 \x01(\t\x12\x0e\n\x06labels\x18\x02 \x03(\t\"4\n\x0cIntervention\x12\x11\n\tsite_name\x18\x01 \x01(\t\x12\x11\n\tvariables\x18\x02 \x03(\t\"s\n\x0b\x44\x65scription\x12\x11\n\tsite_name\x18\x01 \x01(\t\x12 \n\x06limits\x18\x02 \x01(\x0b\x32\x10.darls.v1.Limits\x12\x0c\n\x04rows\x18\x03 \x01(\x04\x12!\n\x07\x63olumns\x18\x04 \x03(\x0b\x32\x10.darls.v1.Column\"\xaa\x01\n\x06Limits\x12\x10\n\x08min_rows\x18\x01 \x01(\r\x12\x17\n\x0fmax_coefficient\x18\x02 \x01(\x01\x12\x1e\n\x16max_parameters_per_row\x18\x03 \x01(\x01\x12\x10\n\x08min_cell\x18\x04 \x01(\r\x12\x17\n\x0frequire_masking\x18\x05 \x01(\x08\x12\x12\n\nmax_levels\x18\x06 \x01(\r\x12\x16\n\x0emin_label_rows\x18\x07 \x01(\r\"\xb4\x03\n\x06\x43olumn\x12\x0c\n\x04name\x18\x01 \x01(\t\x12#\n\x04kind\x18\x02 \x01(\x0e\x32\x15.darls.v1.Column.Kind\x12\x14\n\x0cmissing_rows\x18\x03 \x01(\x04\x12\x16\n\x0emalformed_rows\x18\x04 \x01(\x04\x12\x0e\n\x06labels\x18\x05 \x03(\t\x12\x13\n\x0bhas_unnamed\x18\x06 \x01(\x08\x12\x10\n\x08measured\x18\x07 \x01(\x08\x12\r\n\x05whole\x18\x08 \x01(\x08\x12\x14\n\x0cnon_negative\x18\t \x01(\x08\x12\x10\n\x08positive\x18\n \x01(\x08\x12\x13\n\x0bzero_or_one\x18\x0b \x01(\x08\x12\x14\n\x0czero_to_four\x18\x0c \x01(\x08\x12\x11\n\tmagnitude\x18\r \x01(\x11\"\x9c\x01\n\x04Kind\x12\x12\n\x0eKIND_NOT_ASKED\x10\x00\x12\x0f\n\x0bKIND_NUMBER\x10\x01\x12\r\n\tKIND_TEXT\x10\x02\x12\x0e\n\nKIND_EMPTY\x10\x03\x12\x13\n\x0fKIND_IDENTIFIER\x10\x04\x12\r\n\tKIND_DATE\x10\x05\x12\x12\n\x0eKIND_FREE_TEXT\x10\x06\x12\x18\n\x14KIND_TOO_MANY_LABELS\x10\x07\"D\n\nInspection\x12\x11\n\trows_used\x18\x01 \x01(\x04\x12#\n\x08\x66indings\x18\x02 \x03(\x0b\x32\x11.darls.v1.Finding\"\xa5\x01\n\x07\x46inding\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x15\n\runusable_rows\x18\x02 \x01(\x04\x12\x15\n\runlisted_rows\x18\x03 \x01(\x04\x12\x0e\n\x06\x63ostly\x18\x04 \x01(\x08\x12\x15\n\rout_of_domain\x18\x05 \x01(\x08\x12\x10\n\x08\x63onstant\x18\x06 \x01(\x08\x12\x12\n\nintervened\x18\x07 \x01(\x08\x12\x11\n\todd_units\x18\x08 \x01(\x08\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'darls.v1.schema_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_SCHEMA']._serialized_start=35
-  _globals['_SCHEMA']._serialized_end=82
-  _globals['_VARIABLE']._serialized_start=84
-  _globals['_VARIABLE']._serialized_end=140
-  _globals['_DESCRIPTION']._serialized_start=142
-  _globals['_DESCRIPTION']._serialized_end=208
-  _globals['_LIMITS']._serialized_start=210
-  _globals['_LIMITS']._serialized_end=336
-  _globals['_INSPECTION']._serialized_start=338
-  _globals['_INSPECTION']._serialized_end=369
+  _globals['_SCHEMA']._serialized_start=36
+  _globals['_SCHEMA']._serialized_end=227
+  _globals['_VARIABLE']._serialized_start=230
+  _globals['_VARIABLE']._serialized_end=435
+  _globals['_MERGE']._serialized_start=437
+  _globals['_MERGE']._serialized_end=475
+  _globals['_INTERVENTION']._serialized_start=477
+  _globals['_INTERVENTION']._serialized_end=529
+  _globals['_DESCRIPTION']._serialized_start=531
+  _globals['_DESCRIPTION']._serialized_end=646
+  _globals['_LIMITS']._serialized_start=649
+  _globals['_LIMITS']._serialized_end=819
+  _globals['_COLUMN']._serialized_start=822
+  _globals['_COLUMN']._serialized_end=1258
+  _globals['_COLUMN_KIND']._serialized_start=1102
+  _globals['_COLUMN_KIND']._serialized_end=1258
+  _globals['_INSPECTION']._serialized_start=1260
+  _globals['_INSPECTION']._serialized_end=1328
+  _globals['_FINDING']._serialized_start=1331
+  _globals['_FINDING']._serialized_end=1496
 # @@protoc_insertion_point(module_scope)

@@ -1,4 +1,5 @@
 from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from collections.abc import Iterable as _Iterable, Mapping as _Mapping
@@ -7,45 +8,165 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Schema(_message.Message):
-    __slots__ = ("variables",)
+    __slots__ = ("variables", "missing_values", "interventions", "excluded", "included", "survey", "pooled_rows")
     VARIABLES_FIELD_NUMBER: _ClassVar[int]
+    MISSING_VALUES_FIELD_NUMBER: _ClassVar[int]
+    INTERVENTIONS_FIELD_NUMBER: _ClassVar[int]
+    EXCLUDED_FIELD_NUMBER: _ClassVar[int]
+    INCLUDED_FIELD_NUMBER: _ClassVar[int]
+    SURVEY_FIELD_NUMBER: _ClassVar[int]
+    POOLED_ROWS_FIELD_NUMBER: _ClassVar[int]
     variables: _containers.RepeatedCompositeFieldContainer[Variable]
-    def __init__(self, variables: _Optional[_Iterable[_Union[Variable, _Mapping]]] = ...) -> None: ...
+    missing_values: _containers.RepeatedScalarFieldContainer[str]
+    interventions: _containers.RepeatedCompositeFieldContainer[Intervention]
+    excluded: _containers.RepeatedScalarFieldContainer[str]
+    included: _containers.RepeatedScalarFieldContainer[str]
+    survey: bool
+    pooled_rows: int
+    def __init__(self, variables: _Optional[_Iterable[_Union[Variable, _Mapping]]] = ..., missing_values: _Optional[_Iterable[str]] = ..., interventions: _Optional[_Iterable[_Union[Intervention, _Mapping]]] = ..., excluded: _Optional[_Iterable[str]] = ..., included: _Optional[_Iterable[str]] = ..., survey: _Optional[bool] = ..., pooled_rows: _Optional[int] = ...) -> None: ...
 
 class Variable(_message.Message):
-    __slots__ = ("name", "family", "levels")
+    __slots__ = ("name", "family", "levels", "missing_values", "missing_as_level", "merges", "yes_no", "transform", "centre", "scale")
     NAME_FIELD_NUMBER: _ClassVar[int]
     FAMILY_FIELD_NUMBER: _ClassVar[int]
     LEVELS_FIELD_NUMBER: _ClassVar[int]
+    MISSING_VALUES_FIELD_NUMBER: _ClassVar[int]
+    MISSING_AS_LEVEL_FIELD_NUMBER: _ClassVar[int]
+    MERGES_FIELD_NUMBER: _ClassVar[int]
+    YES_NO_FIELD_NUMBER: _ClassVar[int]
+    TRANSFORM_FIELD_NUMBER: _ClassVar[int]
+    CENTRE_FIELD_NUMBER: _ClassVar[int]
+    SCALE_FIELD_NUMBER: _ClassVar[int]
     name: str
     family: str
     levels: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, name: _Optional[str] = ..., family: _Optional[str] = ..., levels: _Optional[_Iterable[str]] = ...) -> None: ...
+    missing_values: _containers.RepeatedScalarFieldContainer[str]
+    missing_as_level: bool
+    merges: _containers.RepeatedCompositeFieldContainer[Merge]
+    yes_no: bool
+    transform: str
+    centre: float
+    scale: float
+    def __init__(self, name: _Optional[str] = ..., family: _Optional[str] = ..., levels: _Optional[_Iterable[str]] = ..., missing_values: _Optional[_Iterable[str]] = ..., missing_as_level: _Optional[bool] = ..., merges: _Optional[_Iterable[_Union[Merge, _Mapping]]] = ..., yes_no: _Optional[bool] = ..., transform: _Optional[str] = ..., centre: _Optional[float] = ..., scale: _Optional[float] = ...) -> None: ...
+
+class Merge(_message.Message):
+    __slots__ = ("level", "labels")
+    LEVEL_FIELD_NUMBER: _ClassVar[int]
+    LABELS_FIELD_NUMBER: _ClassVar[int]
+    level: str
+    labels: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, level: _Optional[str] = ..., labels: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class Intervention(_message.Message):
+    __slots__ = ("site_name", "variables")
+    SITE_NAME_FIELD_NUMBER: _ClassVar[int]
+    VARIABLES_FIELD_NUMBER: _ClassVar[int]
+    site_name: str
+    variables: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, site_name: _Optional[str] = ..., variables: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Description(_message.Message):
-    __slots__ = ("site_name", "limits")
+    __slots__ = ("site_name", "limits", "rows", "columns")
     SITE_NAME_FIELD_NUMBER: _ClassVar[int]
     LIMITS_FIELD_NUMBER: _ClassVar[int]
+    ROWS_FIELD_NUMBER: _ClassVar[int]
+    COLUMNS_FIELD_NUMBER: _ClassVar[int]
     site_name: str
     limits: Limits
-    def __init__(self, site_name: _Optional[str] = ..., limits: _Optional[_Union[Limits, _Mapping]] = ...) -> None: ...
+    rows: int
+    columns: _containers.RepeatedCompositeFieldContainer[Column]
+    def __init__(self, site_name: _Optional[str] = ..., limits: _Optional[_Union[Limits, _Mapping]] = ..., rows: _Optional[int] = ..., columns: _Optional[_Iterable[_Union[Column, _Mapping]]] = ...) -> None: ...
 
 class Limits(_message.Message):
-    __slots__ = ("min_rows", "max_coefficient", "max_parameters_per_row", "min_cell", "require_masking")
+    __slots__ = ("min_rows", "max_coefficient", "max_parameters_per_row", "min_cell", "require_masking", "max_levels", "min_label_rows")
     MIN_ROWS_FIELD_NUMBER: _ClassVar[int]
     MAX_COEFFICIENT_FIELD_NUMBER: _ClassVar[int]
     MAX_PARAMETERS_PER_ROW_FIELD_NUMBER: _ClassVar[int]
     MIN_CELL_FIELD_NUMBER: _ClassVar[int]
     REQUIRE_MASKING_FIELD_NUMBER: _ClassVar[int]
+    MAX_LEVELS_FIELD_NUMBER: _ClassVar[int]
+    MIN_LABEL_ROWS_FIELD_NUMBER: _ClassVar[int]
     min_rows: int
     max_coefficient: float
     max_parameters_per_row: float
     min_cell: int
     require_masking: bool
-    def __init__(self, min_rows: _Optional[int] = ..., max_coefficient: _Optional[float] = ..., max_parameters_per_row: _Optional[float] = ..., min_cell: _Optional[int] = ..., require_masking: _Optional[bool] = ...) -> None: ...
+    max_levels: int
+    min_label_rows: int
+    def __init__(self, min_rows: _Optional[int] = ..., max_coefficient: _Optional[float] = ..., max_parameters_per_row: _Optional[float] = ..., min_cell: _Optional[int] = ..., require_masking: _Optional[bool] = ..., max_levels: _Optional[int] = ..., min_label_rows: _Optional[int] = ...) -> None: ...
+
+class Column(_message.Message):
+    __slots__ = ("name", "kind", "missing_rows", "malformed_rows", "labels", "has_unnamed", "measured", "whole", "non_negative", "positive", "zero_or_one", "zero_to_four", "magnitude")
+    class Kind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+        __slots__ = ()
+        KIND_NOT_ASKED: _ClassVar[Column.Kind]
+        KIND_NUMBER: _ClassVar[Column.Kind]
+        KIND_TEXT: _ClassVar[Column.Kind]
+        KIND_EMPTY: _ClassVar[Column.Kind]
+        KIND_IDENTIFIER: _ClassVar[Column.Kind]
+        KIND_DATE: _ClassVar[Column.Kind]
+        KIND_FREE_TEXT: _ClassVar[Column.Kind]
+        KIND_TOO_MANY_LABELS: _ClassVar[Column.Kind]
+    KIND_NOT_ASKED: Column.Kind
+    KIND_NUMBER: Column.Kind
+    KIND_TEXT: Column.Kind
+    KIND_EMPTY: Column.Kind
+    KIND_IDENTIFIER: Column.Kind
+    KIND_DATE: Column.Kind
+    KIND_FREE_TEXT: Column.Kind
+    KIND_TOO_MANY_LABELS: Column.Kind
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    MISSING_ROWS_FIELD_NUMBER: _ClassVar[int]
+    MALFORMED_ROWS_FIELD_NUMBER: _ClassVar[int]
+    LABELS_FIELD_NUMBER: _ClassVar[int]
+    HAS_UNNAMED_FIELD_NUMBER: _ClassVar[int]
+    MEASURED_FIELD_NUMBER: _ClassVar[int]
+    WHOLE_FIELD_NUMBER: _ClassVar[int]
+    NON_NEGATIVE_FIELD_NUMBER: _ClassVar[int]
+    POSITIVE_FIELD_NUMBER: _ClassVar[int]
+    ZERO_OR_ONE_FIELD_NUMBER: _ClassVar[int]
+    ZERO_TO_FOUR_FIELD_NUMBER: _ClassVar[int]
+    MAGNITUDE_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    kind: Column.Kind
+    missing_rows: int
+    malformed_rows: int
+    labels: _containers.RepeatedScalarFieldContainer[str]
+    has_unnamed: bool
+    measured: bool
+    whole: bool
+    non_negative: bool
+    positive: bool
+    zero_or_one: bool
+    zero_to_four: bool
+    magnitude: int
+    def __init__(self, name: _Optional[str] = ..., kind: _Optional[_Union[Column.Kind, str]] = ..., missing_rows: _Optional[int] = ..., malformed_rows: _Optional[int] = ..., labels: _Optional[_Iterable[str]] = ..., has_unnamed: _Optional[bool] = ..., measured: _Optional[bool] = ..., whole: _Optional[bool] = ..., non_negative: _Optional[bool] = ..., positive: _Optional[bool] = ..., zero_or_one: _Optional[bool] = ..., zero_to_four: _Optional[bool] = ..., magnitude: _Optional[int] = ...) -> None: ...
 
 class Inspection(_message.Message):
-    __slots__ = ("rows_used",)
+    __slots__ = ("rows_used", "findings")
     ROWS_USED_FIELD_NUMBER: _ClassVar[int]
+    FINDINGS_FIELD_NUMBER: _ClassVar[int]
     rows_used: int
-    def __init__(self, rows_used: _Optional[int] = ...) -> None: ...
+    findings: _containers.RepeatedCompositeFieldContainer[Finding]
+    def __init__(self, rows_used: _Optional[int] = ..., findings: _Optional[_Iterable[_Union[Finding, _Mapping]]] = ...) -> None: ...
+
+class Finding(_message.Message):
+    __slots__ = ("name", "unusable_rows", "unlisted_rows", "costly", "out_of_domain", "constant", "intervened", "odd_units")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    UNUSABLE_ROWS_FIELD_NUMBER: _ClassVar[int]
+    UNLISTED_ROWS_FIELD_NUMBER: _ClassVar[int]
+    COSTLY_FIELD_NUMBER: _ClassVar[int]
+    OUT_OF_DOMAIN_FIELD_NUMBER: _ClassVar[int]
+    CONSTANT_FIELD_NUMBER: _ClassVar[int]
+    INTERVENED_FIELD_NUMBER: _ClassVar[int]
+    ODD_UNITS_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    unusable_rows: int
+    unlisted_rows: int
+    costly: bool
+    out_of_domain: bool
+    constant: bool
+    intervened: bool
+    odd_units: bool
+    def __init__(self, name: _Optional[str] = ..., unusable_rows: _Optional[int] = ..., unlisted_rows: _Optional[int] = ..., costly: _Optional[bool] = ..., out_of_domain: _Optional[bool] = ..., constant: _Optional[bool] = ..., intervened: _Optional[bool] = ..., odd_units: _Optional[bool] = ...) -> None: ...
