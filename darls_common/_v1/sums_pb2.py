@@ -24,15 +24,19 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x13\x64\x61rls/v1/sums.proto\x12\x08\x64\x61rls.v1\"\x19\n\x06\x43oding\x12\x0f\n\x07\x63\x65ntres\x18\x01 \x01(\x0c\"\x16\n\x05\x42\x61tch\x12\r\n\x05nodes\x18\x01 \x01(\x0c\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x13\x64\x61rls/v1/sums.proto\x12\x08\x64\x61rls.v1\",\n\x06\x43oding\x12\x0f\n\x07\x63\x65ntres\x18\x01 \x01(\x0c\x12\x11\n\twhiteners\x18\x02 \x01(\x0c\"E\n\x05\x42\x61tch\x12\x1f\n\x06groups\x18\x01 \x03(\x0b\x32\x0f.darls.v1.Group\x12\x0c\n\x04seed\x18\x02 \x01(\x04\x12\r\n\x05\x66olds\x18\x03 \x01(\r\"\x8f\x02\n\x05Group\x12\r\n\x05nodes\x18\x01 \x01(\x0c\x12\x0f\n\x07parents\x18\x02 \x01(\x0c\x12\x14\n\x0c\x63oefficients\x18\x03 \x01(\x0c\x12\x14\n\x0csite_effects\x18\x04 \x01(\x08\x12 \n\x06subset\x18\x05 \x01(\x0e\x32\x10.darls.v1.Subset\x12\r\n\x05\x64raws\x18\x06 \x01(\x0c\x12\x17\n\x0fpooled_gradient\x18\x07 \x01(\x0c\x12\x12\n\nthresholds\x18\x08 \x01(\x0c\x12\x18\n\x10proximal_weights\x18\t \x01(\x0c\x12\x16\n\x0emax_iterations\x18\n \x01(\r\x12\x14\n\x0c\x66irst_column\x18\x0b \x01(\r\x12\x14\n\x0c\x63olumn_count\x18\x0c \x01(\r*W\n\x06Subset\x12\x0e\n\nSUBSET_ALL\x10\x00\x12\x13\n\x0fSUBSET_RESAMPLE\x10\x01\x12\x13\n\x0fSUBSET_TRAINING\x10\x02\x12\x13\n\x0fSUBSET_HELD_OUT\x10\x03\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'darls.v1.sums_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
+  _globals['_SUBSET']._serialized_start=424
+  _globals['_SUBSET']._serialized_end=511
   _globals['_CODING']._serialized_start=33
-  _globals['_CODING']._serialized_end=58
-  _globals['_BATCH']._serialized_start=60
-  _globals['_BATCH']._serialized_end=82
+  _globals['_CODING']._serialized_end=77
+  _globals['_BATCH']._serialized_start=79
+  _globals['_BATCH']._serialized_end=148
+  _globals['_GROUP']._serialized_start=151
+  _globals['_GROUP']._serialized_end=422
 # @@protoc_insertion_point(module_scope)

@@ -1,17 +1,65 @@
+from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
-from typing import ClassVar as _ClassVar, Optional as _Optional
+from collections.abc import Iterable as _Iterable, Mapping as _Mapping
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class Subset(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    SUBSET_ALL: _ClassVar[Subset]
+    SUBSET_RESAMPLE: _ClassVar[Subset]
+    SUBSET_TRAINING: _ClassVar[Subset]
+    SUBSET_HELD_OUT: _ClassVar[Subset]
+SUBSET_ALL: Subset
+SUBSET_RESAMPLE: Subset
+SUBSET_TRAINING: Subset
+SUBSET_HELD_OUT: Subset
+
 class Coding(_message.Message):
-    __slots__ = ("centres",)
+    __slots__ = ("centres", "whiteners")
     CENTRES_FIELD_NUMBER: _ClassVar[int]
+    WHITENERS_FIELD_NUMBER: _ClassVar[int]
     centres: bytes
-    def __init__(self, centres: _Optional[bytes] = ...) -> None: ...
+    whiteners: bytes
+    def __init__(self, centres: _Optional[bytes] = ..., whiteners: _Optional[bytes] = ...) -> None: ...
 
 class Batch(_message.Message):
-    __slots__ = ("nodes",)
+    __slots__ = ("groups", "seed", "folds")
+    GROUPS_FIELD_NUMBER: _ClassVar[int]
+    SEED_FIELD_NUMBER: _ClassVar[int]
+    FOLDS_FIELD_NUMBER: _ClassVar[int]
+    groups: _containers.RepeatedCompositeFieldContainer[Group]
+    seed: int
+    folds: int
+    def __init__(self, groups: _Optional[_Iterable[_Union[Group, _Mapping]]] = ..., seed: _Optional[int] = ..., folds: _Optional[int] = ...) -> None: ...
+
+class Group(_message.Message):
+    __slots__ = ("nodes", "parents", "coefficients", "site_effects", "subset", "draws", "pooled_gradient", "thresholds", "proximal_weights", "max_iterations", "first_column", "column_count")
     NODES_FIELD_NUMBER: _ClassVar[int]
+    PARENTS_FIELD_NUMBER: _ClassVar[int]
+    COEFFICIENTS_FIELD_NUMBER: _ClassVar[int]
+    SITE_EFFECTS_FIELD_NUMBER: _ClassVar[int]
+    SUBSET_FIELD_NUMBER: _ClassVar[int]
+    DRAWS_FIELD_NUMBER: _ClassVar[int]
+    POOLED_GRADIENT_FIELD_NUMBER: _ClassVar[int]
+    THRESHOLDS_FIELD_NUMBER: _ClassVar[int]
+    PROXIMAL_WEIGHTS_FIELD_NUMBER: _ClassVar[int]
+    MAX_ITERATIONS_FIELD_NUMBER: _ClassVar[int]
+    FIRST_COLUMN_FIELD_NUMBER: _ClassVar[int]
+    COLUMN_COUNT_FIELD_NUMBER: _ClassVar[int]
     nodes: bytes
-    def __init__(self, nodes: _Optional[bytes] = ...) -> None: ...
+    parents: bytes
+    coefficients: bytes
+    site_effects: bool
+    subset: Subset
+    draws: bytes
+    pooled_gradient: bytes
+    thresholds: bytes
+    proximal_weights: bytes
+    max_iterations: int
+    first_column: int
+    column_count: int
+    def __init__(self, nodes: _Optional[bytes] = ..., parents: _Optional[bytes] = ..., coefficients: _Optional[bytes] = ..., site_effects: _Optional[bool] = ..., subset: _Optional[_Union[Subset, str]] = ..., draws: _Optional[bytes] = ..., pooled_gradient: _Optional[bytes] = ..., thresholds: _Optional[bytes] = ..., proximal_weights: _Optional[bytes] = ..., max_iterations: _Optional[int] = ..., first_column: _Optional[int] = ..., column_count: _Optional[int] = ...) -> None: ...

@@ -1,0 +1,126 @@
+"""The loss of B node problems of one shape, with its derivatives."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from darls_common._glm import Floats, Ints
+from darls_common._glm.families import Family
+
+# The ridge, in nats, on a site's own standardised intercept. It keeps the intercept finite where
+# the site lacks a level, and is too weak to matter elsewhere.
+SITE_RIDGE = 0.01
+_OFFSET_ITERATIONS = 60
+_HESSIAN_WORKSPACE = 2**21  # values
+
+
+@dataclass
+class Stack:
+    """
+    Problem b has loss Σ_m weights[b, m] · family(η, response[b, :, m]) + constant[b], where
+    η = design[b, :, m]ᵀ β[b] transform[b]. With `site_effects`, η also holds an intercept of the
+    site's own, and the loss is the minimum over it.
+    """
+
+    family: Family
+    design: Floats  # (B, w, m), or (w, m) if all problems share it
+    response: Floats  # (B, q, m)
+    weights: Floats  # (B, m)
+    transform: Floats  # (B, q, q)
+    constant: Floats  # (B,)
+    site_effects: bool = False
+    _offsets: Floats | None = field(default=None, repr=False)
+
+    def take(self, problems: Ints) -> "Stack":
+        parts = (self.design, self.response, self.weights, self.transform, self.constant)
+        design, response, weights, transform, constant = (part[problems] for part in parts)
+        return Stack(self.family, design, response, weights, transform, constant, self.site_effects)
+
+    def predictor(self, beta: Floats) -> Floats:
+        raw = (beta @ self.transform).mT
+        if self.design.ndim == 2:  # one large product is several times faster than B small ones
+            eta = (raw.reshape(-1, raw.shape[2]) @ self.design).reshape(self.response.shape)
+        else:
+            eta = raw @ self.design
+        if self.site_effects:
+            self._offsets = self._solve_offsets(eta)
+            eta += self._offsets * self._intercept
+        return eta
+
+    def gradient(self, beta: Floats) -> tuple[Floats, Floats]:
+        """The (B,) losses and (B, w, q) gradients."""
+        return self._first_order(self.predictor(beta))
+
+    def curvature(self, beta: Floats) -> tuple[Floats, Floats, Floats]:
+        """The losses, the gradients and the (B, wq, wq) Hessians."""
+        eta = self.predictor(beta)
+        count, width, levels = beta.shape
+        step = max(1, _HESSIAN_WORKSPACE // beta.size)
+        raw = np.zeros((count, width, levels, width, levels))
+        for start in range(0, eta.shape[2], step):
+            rows = np.s_[..., start : start + step]
+            raw += self.family.hessian(self.design[rows], self.weights[rows], eta[rows])
+        half = self.transform[:, None] @ raw.reshape(count, width, levels, -1)
+        hessian = half.reshape(count, -1, levels) @ self.transform.mT
+        hessian = hessian.reshape(count, width * levels, -1)
+        if self.site_effects:  # the Schur complement of the site's intercept
+            own = hessian[:, :levels, :levels] + SITE_RIDGE * np.eye(levels)
+            hessian = hessian - hessian[:, :, :levels] @ np.linalg.solve(own, hessian[:, :levels])
+        return *self._first_order(eta), hessian
+
+    def _first_order(self, eta: Floats) -> tuple[Floats, Floats]:
+        losses, slopes = self.family.terms(eta, self.response)
+        loss = np.vecdot(losses, self.weights) + self.constant
+        slopes *= self.weights[:, None]
+        if self.design.ndim == 2:
+            raw = (slopes.reshape(-1, eta.shape[2]) @ self.design.T).reshape(*eta.shape[:2], -1)
+        else:
+            raw = slopes @ self.design.mT
+        if self._offsets is not None:
+            loss += (self._offsets * (self._ridge @ self._offsets)).sum(axis=(1, 2)) / 2
+        return loss, (self.transform @ raw).mT
+
+    @property
+    def _intercept(self) -> Floats:
+        return np.broadcast_to(self.design[..., :1, :], self.weights[:, None].shape)
+
+    @property
+    def _ridge(self) -> Floats:
+        return SITE_RIDGE * np.linalg.inv(self.transform.mT @ self.transform)
+
+    def _solve_offsets(self, eta: Floats) -> Floats:
+        """The (B, q, 1) site intercepts on the scale of η, by damped Newton steps."""
+        intercept, ridge = self._intercept, self._ridge
+
+        def evaluate(offsets: Floats) -> tuple[Floats, Floats]:
+            losses, slopes = self.family.terms(eta + offsets * intercept, self.response)
+            pull = ridge @ offsets
+            loss = np.vecdot(losses, self.weights) + (offsets * pull).sum(axis=(1, 2)) / 2
+            return loss, slopes @ (intercept * self.weights[:, None]).mT + pull
+
+        offsets = np.zeros_like(eta[:, :, :1]) if self._offsets is None else self._offsets
+        if (safe := self.family.safe_predictor) is not None:
+            lowest = eta.min(axis=2, keepdims=True, where=self.weights[:, None] > 0, initial=1e9)
+            offsets = np.where(lowest + offsets > 0, offsets, safe - lowest)
+        loss, slope = evaluate(offsets)
+        length = np.ones_like(offsets[:, :1])
+        tolerance = 1e-15 * (1 + self.weights.sum(axis=1) + np.abs(loss))
+        for _ in range(_OFFSET_ITERATIONS):
+            hessian = self.family.hessian(intercept, self.weights, eta + offsets * intercept)
+            step = np.linalg.solve(hessian[:, 0, :, 0] + ridge, slope)
+            if ((step * slope).sum(axis=(1, 2)) <= tolerance).all():
+                break
+            trial = offsets - length * step
+            trial_loss, trial_slope = evaluate(trial)
+            better = trial_loss <= loss + 100 * tolerance
+            loss = np.where(better, trial_loss, loss)
+            better = better[:, None, None]
+            offsets, slope = np.where(better, trial, offsets), np.where(better, trial_slope, slope)
+            length = np.where(better, 1.0, length / 4)
+        return offsets
+
+
+def cells_from_counts(counts: Floats) -> tuple[Floats, Floats]:
+    """(B, m, levels) tables as a response and weights: the loss is linear in the response."""
+    weights = counts.sum(axis=2)
+    return counts[:, :, 1:].mT / np.maximum(weights, 1)[:, None], weights
