@@ -26,7 +26,7 @@ from darls_common._v1 import schema_pb2 as darls_dot_v1_dot_schema__pb2
 from darls_common._v1 import sums_pb2 as darls_dot_v1_dot_sums__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x13\x64\x61rls/v1/site.proto\x12\x08\x64\x61rls.v1\x1a\x15\x64\x61rls/v1/schema.proto\x1a\x13\x64\x61rls/v1/sums.proto\"\x87\x01\n\x07Request\x12\x18\n\x10protocol_version\x18\x01 \x01(\r\x12 \n\x06schema\x18\x02 \x01(\x0b\x32\x10.darls.v1.Schema\x12 \n\x06\x63oding\x18\x03 \x01(\x0b\x32\x10.darls.v1.Coding\x12\x1e\n\x05\x62\x61tch\x18\x04 \x01(\x0b\x32\x0f.darls.v1.Batch\"n\n\x05Reply\x12*\n\x0b\x64\x65scription\x18\x01 \x01(\x0b\x32\x15.darls.v1.Description\x12(\n\ninspection\x18\x02 \x01(\x0b\x32\x14.darls.v1.Inspection\x12\x0f\n\x07summand\x18\x03 \x01(\x0c\x32\xaf\x03\n\x04Site\x12.\n\x08\x44\x65scribe\x12\x11.darls.v1.Request\x1a\x0f.darls.v1.Reply\x12-\n\x07Inspect\x12\x11.darls.v1.Request\x1a\x0f.darls.v1.Reply\x12+\n\x05Tally\x12\x11.darls.v1.Request\x1a\x0f.darls.v1.Reply\x12-\n\x07Moments\x12\x11.darls.v1.Request\x1a\x0f.darls.v1.Reply\x12,\n\x06\x43ounts\x12\x11.darls.v1.Request\x1a\x0f.darls.v1.Reply\x12+\n\x05Score\x12\x11.darls.v1.Request\x1a\x0f.darls.v1.Reply\x12.\n\x08Gradient\x12\x11.darls.v1.Request\x1a\x0f.darls.v1.Reply\x12/\n\tCurvature\x12\x11.darls.v1.Request\x1a\x0f.darls.v1.Reply\x12\x30\n\nLocalSolve\x12\x11.darls.v1.Request\x1a\x0f.darls.v1.Replyb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x13\x64\x61rls/v1/site.proto\x12\x08\x64\x61rls.v1\x1a\x15\x64\x61rls/v1/schema.proto\x1a\x13\x64\x61rls/v1/sums.proto\"\xcd\x01\n\x07Request\x12\x18\n\x10protocol_version\x18\x01 \x01(\r\x12 \n\x06schema\x18\x02 \x01(\x0b\x32\x10.darls.v1.Schema\x12 \n\x06\x63oding\x18\x03 \x01(\x0b\x32\x10.darls.v1.Coding\x12\x1e\n\x05\x62\x61tch\x18\x04 \x01(\x0b\x32\x0f.darls.v1.Batch\x12 \n\x06roster\x18\x05 \x01(\x0b\x32\x10.darls.v1.Roster\x12\x0f\n\x07session\x18\x06 \x01(\x0c\x12\x11\n\tnamesakes\x18\x07 \x03(\x0c\"\x87\x01\n\x08\x45nvelope\x12\x18\n\x10protocol_version\x18\x01 \x01(\r\x12\x0e\n\x06schema\x18\x02 \x01(\x0c\x12\x0e\n\x06\x63oding\x18\x03 \x01(\x0c\x12\r\n\x05\x62\x61tch\x18\x04 \x01(\x0c\x12\x0e\n\x06roster\x18\x05 \x01(\x0c\x12\x0f\n\x07session\x18\x06 \x01(\x0c\x12\x11\n\tnamesakes\x18\x07 \x03(\x0c\"\xa9\x01\n\x05Reply\x12*\n\x0b\x64\x65scription\x18\x01 \x01(\x0b\x32\x15.darls.v1.Description\x12(\n\ninspection\x18\x02 \x01(\x0b\x32\x14.darls.v1.Inspection\x12\x0f\n\x07summand\x18\x03 \x01(\x0c\x12$\n\x08greeting\x18\x04 \x01(\x0b\x32\x12.darls.v1.Greeting\x12\x13\n\x0b\x66ingerprint\x18\x05 \x01(\x0c\"a\n\x08Greeting\x12\x11\n\tsite_name\x18\x01 \x01(\t\x12\x17\n\x0frequire_masking\x18\x02 \x01(\x08\x12)\n\x0bmasking_key\x18\x03 \x01(\x0b\x32\x14.darls.v1.MaskingKey\"I\n\nMaskingKey\x12\x12\n\npublic_key\x18\x01 \x01(\x0c\x12\x11\n\tsignature\x18\x02 \x01(\x0c\x12\x14\n\x0c\x63\x65rtificates\x18\x03 \x01(\x0c\";\n\x06Roster\x12\r\n\x05nonce\x18\x01 \x01(\x0c\x12\"\n\x04keys\x18\x02 \x03(\x0b\x32\x14.darls.v1.MaskingKey2\x88\x04\n\x04Site\x12+\n\x05Greet\x12\x11.darls.v1.Request\x1a\x0f.darls.v1.Reply\x12*\n\x04Join\x12\x11.darls.v1.Request\x1a\x0f.darls.v1.Reply\x12.\n\x08\x44\x65scribe\x12\x11.darls.v1.Request\x1a\x0f.darls.v1.Reply\x12-\n\x07Inspect\x12\x11.darls.v1.Request\x1a\x0f.darls.v1.Reply\x12+\n\x05Tally\x12\x11.darls.v1.Request\x1a\x0f.darls.v1.Reply\x12-\n\x07Moments\x12\x11.darls.v1.Request\x1a\x0f.darls.v1.Reply\x12,\n\x06\x43ounts\x12\x11.darls.v1.Request\x1a\x0f.darls.v1.Reply\x12+\n\x05Score\x12\x11.darls.v1.Request\x1a\x0f.darls.v1.Reply\x12.\n\x08Gradient\x12\x11.darls.v1.Request\x1a\x0f.darls.v1.Reply\x12/\n\tCurvature\x12\x11.darls.v1.Request\x1a\x0f.darls.v1.Reply\x12\x30\n\nLocalSolve\x12\x11.darls.v1.Request\x1a\x0f.darls.v1.Replyb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,9 +34,17 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'darls.v1.site_pb2', _global
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_REQUEST']._serialized_start=78
-  _globals['_REQUEST']._serialized_end=213
-  _globals['_REPLY']._serialized_start=215
-  _globals['_REPLY']._serialized_end=325
-  _globals['_SITE']._serialized_start=328
-  _globals['_SITE']._serialized_end=759
+  _globals['_REQUEST']._serialized_end=283
+  _globals['_ENVELOPE']._serialized_start=286
+  _globals['_ENVELOPE']._serialized_end=421
+  _globals['_REPLY']._serialized_start=424
+  _globals['_REPLY']._serialized_end=593
+  _globals['_GREETING']._serialized_start=595
+  _globals['_GREETING']._serialized_end=692
+  _globals['_MASKINGKEY']._serialized_start=694
+  _globals['_MASKINGKEY']._serialized_end=767
+  _globals['_ROSTER']._serialized_start=769
+  _globals['_ROSTER']._serialized_end=828
+  _globals['_SITE']._serialized_start=831
+  _globals['_SITE']._serialized_end=1351
 # @@protoc_insertion_point(module_scope)

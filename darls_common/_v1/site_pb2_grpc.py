@@ -34,6 +34,16 @@ class SiteStub:
         Args:
             channel: A grpc.Channel.
         """
+        self.Greet = channel.unary_unary(
+                '/darls.v1.Site/Greet',
+                request_serializer=darls_dot_v1_dot_site__pb2.Request.SerializeToString,
+                response_deserializer=darls_dot_v1_dot_site__pb2.Reply.FromString,
+                _registered_method=True)
+        self.Join = channel.unary_unary(
+                '/darls.v1.Site/Join',
+                request_serializer=darls_dot_v1_dot_site__pb2.Request.SerializeToString,
+                response_deserializer=darls_dot_v1_dot_site__pb2.Reply.FromString,
+                _registered_method=True)
         self.Describe = channel.unary_unary(
                 '/darls.v1.Site/Describe',
                 request_serializer=darls_dot_v1_dot_site__pb2.Request.SerializeToString,
@@ -83,6 +93,21 @@ class SiteStub:
 
 class SiteServicer:
     """Missing associated documentation comment in .proto file."""
+
+    def Greet(self, request, context):
+        """Asked when a run starts, and again when a site has been away.
+        fills Reply.greeting
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Join(self, request, context):
+        """takes Request.roster, and opens a masked session
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
 
     def Describe(self, request, context):
         """Answers about this one site, asked while the schema is agreed.
@@ -152,6 +177,16 @@ class SiteServicer:
 
 def add_SiteServicer_to_server(servicer, server):
     rpc_method_handlers = {
+            'Greet': grpc.unary_unary_rpc_method_handler(
+                    servicer.Greet,
+                    request_deserializer=darls_dot_v1_dot_site__pb2.Request.FromString,
+                    response_serializer=darls_dot_v1_dot_site__pb2.Reply.SerializeToString,
+            ),
+            'Join': grpc.unary_unary_rpc_method_handler(
+                    servicer.Join,
+                    request_deserializer=darls_dot_v1_dot_site__pb2.Request.FromString,
+                    response_serializer=darls_dot_v1_dot_site__pb2.Reply.SerializeToString,
+            ),
             'Describe': grpc.unary_unary_rpc_method_handler(
                     servicer.Describe,
                     request_deserializer=darls_dot_v1_dot_site__pb2.Request.FromString,
@@ -207,6 +242,60 @@ def add_SiteServicer_to_server(servicer, server):
  # This class is part of an EXPERIMENTAL API.
 class Site:
     """Missing associated documentation comment in .proto file."""
+
+    @staticmethod
+    def Greet(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/darls.v1.Site/Greet',
+            darls_dot_v1_dot_site__pb2.Request.SerializeToString,
+            darls_dot_v1_dot_site__pb2.Reply.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Join(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/darls.v1.Site/Join',
+            darls_dot_v1_dot_site__pb2.Request.SerializeToString,
+            darls_dot_v1_dot_site__pb2.Reply.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
 
     @staticmethod
     def Describe(request,

@@ -1,0 +1,114 @@
+"""From a list of sites to a federation that is ready for requests."""
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from darls_central._federation.checkpoint import Checkpoint
+from darls_central._federation.connection import Connection
+from darls_central._federation.federation import Federation
+from darls_central._federation.link import Link
+from darls_central._federation.roll import call_roll, embedded_names, repeated_sites
+from darls_central._federation.rounds import Patience, Rounds, greet_all, try_greeting
+from darls_central._progress import Progress
+from darls_central._study import SiteEntry
+from darls_common._errors import DarlsError, InputError, RefusedError
+from darls_common._v1 import site_pb2
+
+_MASKING_REQUIRED = RefusedError(
+    "the policy rule `require_masking` refuses this: this run does not use secure aggregation"
+)
+
+
+@contextmanager
+def open_federation(
+    sites: Sequence[SiteEntry],
+    connection: Connection,
+    progress: Progress,
+    checkpoint: Checkpoint | None = None,
+) -> Iterator[Federation]:
+    masked = _decide_masking(sites, connection)
+    with ExitStack() as stack:
+        if checkpoint:
+            stack.enter_context(checkpoint.claim(progress))
+        links = _make_links(sites, connection, stack)
+        patience = Patience(connection.first_wait, progress)
+        # Tables are read one after another, to keep the peak of memory low and Ctrl-C prompt.
+        found = {link: link.greet() for link in _embedded(links, sites)}
+        found |= greet_all([link for link in links if link not in found], patience)
+        greetings = {link: found[link] for link in links}
+        roll = call_roll(sites, greetings, progress)
+        for link, reply in greetings.items():
+            patience.relieve(link)
+            if reply.greeting.require_masking and not masked:
+                raise link.blame(_MASKING_REQUIRED)
+        if connection.certs and connection.masking == "auto" and not masked:
+            progress.note(f"No secure aggregation: {_obstacle_to_masking(sites, connection)}.")
+        if checkpoint:
+            checkpoint.begin(roll, masked)
+        rounds = Rounds(greetings, connection.later_wait, progress)
+        yield Federation(roll, rounds, masked, checkpoint)
+
+
+def diagnose(sites: Sequence[SiteEntry], connection: Connection) -> list[str | None]:
+    """For each site, what would keep a run from starting and how to fix it, or None."""
+    masked = _decide_masking(sites, connection)
+    with ExitStack() as stack:
+        links = _make_links(sites, connection, stack)
+        with ThreadPoolExecutor(32) as pool:
+            outcomes = dict(zip(links, pool.map(try_greeting, links), strict=True))
+    repeats = repeated_sites(
+        {link: reply for link, reply in outcomes.items() if isinstance(reply, site_pb2.Reply)}
+    )
+
+    def problem(link: Link, outcome: site_pb2.Reply | DarlsError) -> str | None:
+        if isinstance(outcome, DarlsError):
+            return str(link.blame(outcome))
+        if outcome.greeting.require_masking and not masked:
+            return str(link.blame(_MASKING_REQUIRED))
+        return repeats.get(link)
+
+    return [problem(link, outcome) for link, outcome in outcomes.items()]
+
+
+def _make_links(sites: Sequence[SiteEntry], connection: Connection, stack: ExitStack) -> list[Link]:
+    # Each kind of site brings heavy imports, which a run without it is spared.
+    credentials = None
+    if connection.certs and any(site.address for site in sites):
+        from darls_common._credentials import load_credentials
+
+        credentials = load_credentials(Path(connection.certs))
+    links: list[Link] = []
+    for site, name in zip(sites, embedded_names(sites), strict=True):
+        if site.address:
+            from darls_central._federation.remote import RemoteLink
+
+            links.append(RemoteLink(site.name, site.address, connection, credentials))
+        else:
+            from darls_central._federation.embedded import EmbeddedLink
+
+            links.append(EmbeddedLink(site, name))
+        stack.callback(links[-1].close)
+    return links
+
+
+def _embedded(links: Sequence[Link], sites: Sequence[SiteEntry]) -> list[Link]:
+    return [link for link, site in zip(links, sites, strict=True) if not site.address]
+
+
+def _decide_masking(sites: Sequence[SiteEntry], connection: Connection) -> bool:
+    if not sites:
+        raise InputError("There are no sites. Give a study file, --site HOST:PORT or --data FILE.")
+    obstacle = _obstacle_to_masking(sites, connection)
+    if connection.masking == "on" and obstacle:
+        raise InputError(f"--masking on cannot be met: {obstacle}.")
+    return connection.masking != "off" and not obstacle
+
+
+def _obstacle_to_masking(sites: Sequence[SiteEntry], connection: Connection) -> str | None:
+    if not all(site.address for site in sites):
+        return "it needs every site to be a daemon, and one is embedded"
+    if len(sites) < 2:
+        return "it needs two or more sites"
+    return None if connection.certs else "it needs certificates, given with --certs DIR"

@@ -1,0 +1,126 @@
+"""Getting an answer from every site, waiting for any that is away. None is ever left out."""
+
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+
+from darls_central._federation.link import Link, LinkDownError, Pending, parse_reply
+from darls_central._progress import Progress
+from darls_common._errors import DarlsError, MismatchError, UnreachableError
+from darls_common._v1 import site_pb2
+
+_RETRY_SECONDS = 0.25
+_SLOW_SECONDS = 5.0
+MAX_DEADLINE = 24 * 3600.0
+
+
+class Patience:
+    """Names absent sites on screen, and gives up on one that has been absent for too long."""
+
+    def __init__(
+        self, seconds: float, progress: Progress, clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self._seconds = seconds
+        self._progress = progress
+        self._clock = clock
+        self._since: dict[Link, float] = {}
+
+    def bear(self, link: Link, problem: DarlsError) -> None:
+        first = link not in self._since
+        now = self._clock()
+        waited = now - self._since.setdefault(link, now)
+        if waited >= self._seconds:
+            raise UnreachableError(
+                f"Site {link} is unreachable: {problem} Gave up after {self._seconds:g} s; "
+                "--wait SECONDS changes that."
+            )
+        if first:
+            cause = str(problem).partition(". ")[0]
+            self._progress.note(f"Waiting up to {self._seconds:g} s for site {link}: {cause}.")
+        self._progress.status(f"Waiting for site {link}, {waited:.0f} s so far")
+
+    def relieve(self, link: Link) -> None:
+        if self._since.pop(link, None) is not None:
+            self._progress.note(f"Site {link} is answering.")
+
+
+def try_greeting(link: Link) -> site_pb2.Reply | DarlsError:
+    try:
+        return link.greet()
+    except DarlsError as error:
+        return error
+
+
+def greet_all(
+    links: Sequence[Link], patience: Patience, awaited: type[DarlsError] = LinkDownError
+) -> dict[Link, site_pb2.Reply]:
+    """Connect to the sites side by side, trying again after each `awaited` error."""
+    greetings: dict[Link, site_pb2.Reply] = {}
+    with ThreadPoolExecutor(32) as pool:
+        while True:
+            tries = {
+                pool.submit(try_greeting, link): link for link in links if link not in greetings
+            }
+            for attempt in as_completed(tries):
+                link, outcome = tries[attempt], attempt.result()
+                if not isinstance(outcome, DarlsError):
+                    greetings[link] = outcome
+                elif isinstance(outcome, awaited) and not isinstance(outcome, MismatchError):
+                    patience.bear(link, outcome)
+                else:
+                    raise link.blame(outcome)
+            if len(greetings) == len(links):
+                return greetings
+            time.sleep(_RETRY_SECONDS)
+
+
+class Rounds:
+    def __init__(
+        self, greetings: dict[Link, site_pb2.Reply], wait: float, progress: Progress
+    ) -> None:
+        self.links = list(greetings)
+        self._fingerprints = {link: reply.fingerprint for link, reply in greetings.items()}
+        self._wait = wait
+        self._progress = progress
+
+    def ask(self, method: str, payload: bytes, deadline: float) -> list[site_pb2.Reply]:
+        """Each site's reply, in the sites' order."""
+        replies: dict[Link, site_pb2.Reply] = {}
+        # One patience for the whole round: a site that dies of this request at each restart must
+        # not hold the run for ever.
+        patience = Patience(self._wait, self._progress)
+        due = self.links
+        while True:
+            for link, pending in [(link, link.send(method, payload, deadline)) for link in due]:
+                try:
+                    replies[link] = self._receive(link, pending)
+                    patience.relieve(link)
+                except LinkDownError as problem:
+                    patience.bear(link, problem)
+                except DarlsError as error:
+                    patience.relieve(link)
+                    raise link.blame(error) from None
+            due = [link for link in due if link not in replies]
+            if not due:
+                return [replies[link] for link in self.links]
+            time.sleep(_RETRY_SECONDS)
+            self._reconnect(due, patience)
+            deadline = min(2 * deadline, MAX_DEADLINE)
+
+    def _receive(self, link: Link, pending: Pending) -> site_pb2.Reply:
+        while (payload := pending(_SLOW_SECONDS)) is None:
+            self._progress.status(f"Waiting for the answer of site {link}")
+        reply = parse_reply(payload)
+        if reply.fingerprint != self._fingerprints[link]:
+            # The address may have passed to another daemon. Reconnecting settles which it is.
+            raise LinkDownError("it answered for other data. Check what is serving at its address.")
+        return reply
+
+    def _reconnect(self, links: Sequence[Link], patience: Patience) -> None:
+        # Even a TLS error is waited out now, since the site's administrator can still mend it.
+        for link, reply in greet_all(links, patience, DarlsError).items():
+            if reply.fingerprint != self._fingerprints[link]:
+                raise MismatchError(
+                    f"Site {link} came back with different data (or another key), so the run "
+                    "cannot go on. Restore the site and use --resume, or start a new run."
+                )

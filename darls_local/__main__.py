@@ -1,0 +1,3 @@
+from darls_local._cli import main
+
+main()

@@ -1,0 +1,61 @@
+"""The append-only record of what a site was asked, and whether it answered."""
+
+import json
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+from darls_common._errors import DarlsError, InputError
+
+FORMAT_VERSION = 1
+
+
+@dataclass
+class Entry:
+    """One request. It has no room for a cell, a label or an error's text."""
+
+    caller: str
+    rpc: str
+    request_bytes: int
+    reply_bytes: int = 0
+    variables: Sequence[str] = ()
+    schema: str | None = None  # its pin
+    masked: bool = False
+    outcome: str = "answered"  # or refused, invalid, failed
+    rule: str | None = None  # that refused it
+
+
+class AuditLog:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        try:
+            with open(path, "a+b", opener=_open_private) as file:
+                # A line torn by a crash must not swallow the next one.
+                if file.seekable() and file.tell():
+                    file.seek(-1, os.SEEK_END)
+                    if file.read(1) != b"\n":
+                        file.write(b"\n")
+        except OSError as error:
+            raise InputError(
+                f"Cannot append to the audit log {path}: {error.strerror}. "
+                "Give --audit-log a file in a folder that you can write to."
+            ) from None
+
+    def record(self, entry: Entry) -> None:
+        time = datetime.now(UTC).isoformat(timespec="milliseconds")
+        line = json.dumps({"format_version": FORMAT_VERSION, "time": time, **vars(entry)})
+        try:
+            # Opening the file each time lets it be rotated under a running daemon.
+            with open(self._path, "ab", opener=_open_private) as file:
+                file.write(line.encode() + b"\n")
+        except OSError as error:
+            raise DarlsError(
+                f"the site cannot write its audit log ({error.strerror}), so it answers nothing. "
+                "Its administrator must make the log writable again."
+            ) from None
+
+
+def _open_private(path: str, flags: int) -> int:
+    return os.open(path, flags, 0o600)

@@ -1,0 +1,92 @@
+"""`darls-local serve`."""
+
+import contextlib
+import logging
+import os
+import signal
+import sys
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from darls_common._address import Address
+from darls_common._errors import InputError
+from darls_common._terminal import printable
+from darls_local._audit import AuditLog
+from darls_local._cli.options import DEFAULT_LISTEN, Certs, Listen
+from darls_local._policy import load_policy
+
+_GRACE_SECONDS = 5.0
+
+
+def serve(
+    data: Annotated[Path, typer.Argument(envvar="DARLS_TABLE", help="The site's table.")],
+    listen: Listen = DEFAULT_LISTEN,
+    name: Annotated[
+        str | None,
+        typer.Option(envvar="DARLS_NAME", help="The site's name.", show_default="the file's stem"),
+    ] = None,
+    config: Annotated[
+        Path | None,
+        typer.Option(envvar="DARLS_CONFIG", metavar="FILE", help="How to read the table."),
+    ] = None,
+    policy: Annotated[
+        Path | None,
+        typer.Option(envvar="DARLS_POLICY", metavar="FILE", help="What may leave the site."),
+    ] = None,
+    audit_log: Annotated[
+        Path | None,
+        typer.Option(envvar="DARLS_AUDIT_LOG", metavar="FILE", help="Record each request here."),
+    ] = None,
+    certs: Certs = None,
+    insecure: Annotated[
+        bool,
+        typer.Option(
+            "--insecure", envvar="DARLS_INSECURE", help="Allow plain text beyond this machine."
+        ),
+    ] = False,
+) -> None:
+    """Answer coordinators' requests for sums over a table, until stopped."""
+    from darls_local._server import Server
+    from darls_local._site import Site
+    from darls_local._tables import open_table
+
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    _log_to_standard_error()
+    name = (name or "").strip() or data.stem
+    rules = load_policy(policy)
+    gate = masker = None
+    if certs:
+        from darls_local._access import Gate
+        from darls_local._masking import Masker
+
+        gate = Gate(certs)
+        masker = Masker(gate, rules)
+    elif rules.require_masking:
+        raise InputError(f"{policy} sets require_masking, which needs TLS. Give --certs DIR.")
+    server = Server(Address.parse(listen), gate, insecure)
+    audit = AuditLog(audit_log) if audit_log else None
+    private_key = gate.credentials.key_pem if gate else b""
+    server.start(Site(open_table(data, config), name, rules, audit, masker, private_key))
+
+    with contextlib.suppress(KeyboardInterrupt, SystemExit):
+        transport = "mutual TLS" if gate else "plain text"
+        print(f"{printable(name)} ({transport}) listening on {server.address}", flush=True)
+        while True:
+            time.sleep(1)
+    server.stop(_GRACE_SECONDS)
+    # Python would wait for a worker that is still computing an answer which nobody will get.
+    os._exit(0)
+
+
+class _PrintableFormatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return printable(super().format(record))
+
+
+def _log_to_standard_error() -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_PrintableFormatter("%(asctime)s %(message)s"))
+    logging.basicConfig(level=logging.INFO, handlers=[handler])

@@ -1,0 +1,36 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from tests.support.daemons import Daemons
+
+
+def pytest_configure():
+    # The commands read their options from these, and a developer's own must not reach the tests.
+    options = "TABLE LISTEN NAME CONFIG POLICY AUDIT_LOG CERTS INSECURE WAIT MASKING"
+    for option in options.split():
+        os.environ.pop(f"DARLS_{option}", None)
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """The folder of public data sets, which are not part of the repository."""
+    folder = os.environ.get("DARLS_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("set DARLS_DATA to the folder of public data sets")
+    return Path(folder)
+
+
+@pytest.fixture
+def daemons(tmp_path_factory):
+    """`daemons.start(file, *options)` gives a running site, with its `.address`."""
+    with Daemons(tmp_path_factory.mktemp("daemons")) as started:
+        yield started
+
+
+@pytest.fixture(scope="module")
+def module_daemons(tmp_path_factory):
+    """Like `daemons`, for sites that a module's tests share."""
+    with Daemons(tmp_path_factory.mktemp("daemons")) as started:
+        yield started
