@@ -26,7 +26,7 @@ class Schema(_message.Message):
     def __init__(self, variables: _Optional[_Iterable[_Union[Variable, _Mapping]]] = ..., missing_values: _Optional[_Iterable[str]] = ..., interventions: _Optional[_Iterable[_Union[Intervention, _Mapping]]] = ..., excluded: _Optional[_Iterable[str]] = ..., included: _Optional[_Iterable[str]] = ..., survey: _Optional[bool] = ..., pooled_rows: _Optional[int] = ...) -> None: ...
 
 class Variable(_message.Message):
-    __slots__ = ("name", "family", "levels", "missing_values", "missing_as_level", "merges", "yes_no", "transform", "centre", "scale")
+    __slots__ = ("name", "family", "levels", "missing_values", "missing_as_level", "merges", "yes_no", "transform", "centre", "scale", "varies")
     NAME_FIELD_NUMBER: _ClassVar[int]
     FAMILY_FIELD_NUMBER: _ClassVar[int]
     LEVELS_FIELD_NUMBER: _ClassVar[int]
@@ -37,6 +37,7 @@ class Variable(_message.Message):
     TRANSFORM_FIELD_NUMBER: _ClassVar[int]
     CENTRE_FIELD_NUMBER: _ClassVar[int]
     SCALE_FIELD_NUMBER: _ClassVar[int]
+    VARIES_FIELD_NUMBER: _ClassVar[int]
     name: str
     family: str
     levels: _containers.RepeatedScalarFieldContainer[str]
@@ -47,7 +48,8 @@ class Variable(_message.Message):
     transform: str
     centre: float
     scale: float
-    def __init__(self, name: _Optional[str] = ..., family: _Optional[str] = ..., levels: _Optional[_Iterable[str]] = ..., missing_values: _Optional[_Iterable[str]] = ..., missing_as_level: _Optional[bool] = ..., merges: _Optional[_Iterable[_Union[Merge, _Mapping]]] = ..., yes_no: _Optional[bool] = ..., transform: _Optional[str] = ..., centre: _Optional[float] = ..., scale: _Optional[float] = ...) -> None: ...
+    varies: bool
+    def __init__(self, name: _Optional[str] = ..., family: _Optional[str] = ..., levels: _Optional[_Iterable[str]] = ..., missing_values: _Optional[_Iterable[str]] = ..., missing_as_level: _Optional[bool] = ..., merges: _Optional[_Iterable[_Union[Merge, _Mapping]]] = ..., yes_no: _Optional[bool] = ..., transform: _Optional[str] = ..., centre: _Optional[float] = ..., scale: _Optional[float] = ..., varies: _Optional[bool] = ...) -> None: ...
 
 class Merge(_message.Message):
     __slots__ = ("level", "labels")
@@ -96,7 +98,7 @@ class Limits(_message.Message):
     def __init__(self, min_rows: _Optional[int] = ..., max_coefficient: _Optional[float] = ..., max_parameters_per_row: _Optional[float] = ..., min_cell: _Optional[int] = ..., require_masking: _Optional[bool] = ..., max_levels: _Optional[int] = ..., min_label_rows: _Optional[int] = ...) -> None: ...
 
 class Column(_message.Message):
-    __slots__ = ("name", "kind", "missing_rows", "malformed_rows", "labels", "has_unnamed", "measured", "whole", "non_negative", "positive", "zero_or_one", "zero_to_four", "magnitude")
+    __slots__ = ("name", "kind", "missing_rows", "malformed_rows", "labels", "has_unnamed", "measured", "whole", "non_negative", "positive", "zero_or_one", "zero_to_four", "magnitude", "constant_tag")
     class Kind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
         __slots__ = ()
         KIND_NOT_ASKED: _ClassVar[Column.Kind]
@@ -107,6 +109,7 @@ class Column(_message.Message):
         KIND_DATE: _ClassVar[Column.Kind]
         KIND_FREE_TEXT: _ClassVar[Column.Kind]
         KIND_TOO_MANY_LABELS: _ClassVar[Column.Kind]
+        KIND_CONSTANT: _ClassVar[Column.Kind]
     KIND_NOT_ASKED: Column.Kind
     KIND_NUMBER: Column.Kind
     KIND_TEXT: Column.Kind
@@ -115,6 +118,7 @@ class Column(_message.Message):
     KIND_DATE: Column.Kind
     KIND_FREE_TEXT: Column.Kind
     KIND_TOO_MANY_LABELS: Column.Kind
+    KIND_CONSTANT: Column.Kind
     NAME_FIELD_NUMBER: _ClassVar[int]
     KIND_FIELD_NUMBER: _ClassVar[int]
     MISSING_ROWS_FIELD_NUMBER: _ClassVar[int]
@@ -128,6 +132,7 @@ class Column(_message.Message):
     ZERO_OR_ONE_FIELD_NUMBER: _ClassVar[int]
     ZERO_TO_FOUR_FIELD_NUMBER: _ClassVar[int]
     MAGNITUDE_FIELD_NUMBER: _ClassVar[int]
+    CONSTANT_TAG_FIELD_NUMBER: _ClassVar[int]
     name: str
     kind: Column.Kind
     missing_rows: int
@@ -141,7 +146,8 @@ class Column(_message.Message):
     zero_or_one: bool
     zero_to_four: bool
     magnitude: int
-    def __init__(self, name: _Optional[str] = ..., kind: _Optional[_Union[Column.Kind, str]] = ..., missing_rows: _Optional[int] = ..., malformed_rows: _Optional[int] = ..., labels: _Optional[_Iterable[str]] = ..., has_unnamed: _Optional[bool] = ..., measured: _Optional[bool] = ..., whole: _Optional[bool] = ..., non_negative: _Optional[bool] = ..., positive: _Optional[bool] = ..., zero_or_one: _Optional[bool] = ..., zero_to_four: _Optional[bool] = ..., magnitude: _Optional[int] = ...) -> None: ...
+    constant_tag: int
+    def __init__(self, name: _Optional[str] = ..., kind: _Optional[_Union[Column.Kind, str]] = ..., missing_rows: _Optional[int] = ..., malformed_rows: _Optional[int] = ..., labels: _Optional[_Iterable[str]] = ..., has_unnamed: _Optional[bool] = ..., measured: _Optional[bool] = ..., whole: _Optional[bool] = ..., non_negative: _Optional[bool] = ..., positive: _Optional[bool] = ..., zero_or_one: _Optional[bool] = ..., zero_to_four: _Optional[bool] = ..., magnitude: _Optional[int] = ..., constant_tag: _Optional[int] = ...) -> None: ...
 
 class Inspection(_message.Message):
     __slots__ = ("rows_used", "findings")

@@ -1,0 +1,154 @@
+"""What Arrow reads: Parquet, large text files, and the columns of polars frames."""
+
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from darls_common._errors import InputError
+from darls_common._labels import NUMBER_PATTERN
+from darls_local._tables.cells import OTHER_TEXT, Cells, RawTable, check_size
+from darls_local._tables.config import SiteConfig
+from darls_local._tables.grid import SAMPLE_ROWS, Layout
+from darls_local._tables.numerals import decimal_marks
+
+_BLOCK_CHARACTERS = 8 * 2**20
+_BATCH_CELLS = 2_000_000
+# Python parses each distinct text of a chunk; past this many, Arrow takes the numbers first.
+_FEW_TEXTS = 200
+
+
+def read_parquet(path: Path, config: SiteConfig) -> RawTable:
+    import pyarrow.parquet as pq
+
+    try:
+        with pq.ParquetFile(path, buffer_size=2**16, pre_buffer=False) as file:
+            columns = [Cells(name) for name in file.schema_arrow.names]
+            check_size(file.metadata.num_rows, len(columns))
+            for batch in file.iter_batches(_BATCH_CELLS // max(len(columns), 1), use_threads=False):
+                for cells, array in zip(columns, batch.columns, strict=True):
+                    add_array(cells, array, config)
+    except (pa.ArrowException, OSError):
+        raise InputError("it is a damaged or unsupported Parquet file. Export it again.") from None
+    pa.default_memory_pool().release_unused()
+    return RawTable(columns, facts=["Parquet"])
+
+
+def add_array(cells: Cells, array: Any, config: SiteConfig) -> None:
+    if pa.types.is_dictionary(array.type):
+        array = array.dictionary_decode()
+    kind = array.type
+    if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind):
+        cells.add_numbers(_floats(array.cast(pa.float64(), safe=False)))
+        return
+    cells.is_date = pa.types.is_temporal(kind)
+    try:
+        strings = array.cast(pa.large_string())
+    except pa.ArrowException:
+        # Lists, structures and raw bytes are no variables, but should not spoil the table.
+        cells.add_texts([OTHER_TEXT], np.zeros(len(array), np.intp))
+        return
+    if not cells.rows:
+        sample = strings[:SAMPLE_ROWS].drop_null().to_pylist()
+        [cells.decimal] = decimal_marks([cells.name], [sample], "", config.decimal)
+    _add_strings(cells, strings)
+
+
+def read_regular_text(
+    text: IO[str], separator: str, layout: Layout, first_line: int
+) -> RawTable | None:
+    """None unless each line is one row of the header's width, or empty."""
+    import pyarrow.csv as csv
+
+    table = layout.empty_table()
+    names = [str(position) for position in range(len(table.columns))]
+    options = {
+        "read_options": csv.ReadOptions(
+            column_names=names, use_threads=False, block_size=8 * _BLOCK_CHARACTERS
+        ),
+        "parse_options": csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+        "convert_options": csv.ConvertOptions(
+            column_types=dict.fromkeys(names, pa.string()),
+            null_values=[""],
+            strings_can_be_null=True,
+        ),
+    }
+    lines, line = [], first_line
+    for block in _blocks(text, first_line):
+        try:
+            rows = csv.read_csv(pa.py_buffer(block), **options)
+        except pa.ArrowInvalid:
+            return None
+        # Arrow takes a quote after padding for part of the cell.
+        if rows.num_rows != block.count(b"\n") or f'{separator} "'.encode() in block:
+            return None
+        filled = _filled_rows(rows)
+        lines.append(line + np.flatnonzero(filled))
+        line += rows.num_rows
+        check_size(line, len(names))
+        if not filled.all():
+            rows = rows.filter(filled)
+        for cells, column in zip(table.columns, rows.columns, strict=True):
+            _add_strings(cells, column.combine_chunks())
+    table.lines = np.concatenate(lines)
+    pa.default_memory_pool().release_unused()
+    return table
+
+
+def _blocks(text: IO[str], first_line: int) -> Iterator[bytes]:
+    for _ in islice(text, first_line - 1):
+        pass
+    while block := text.read(_BLOCK_CHARACTERS) + text.readline(_BLOCK_CHARACTERS):
+        yield block.removesuffix("\n").encode() + b"\n"
+
+
+def _filled_rows(rows: Any) -> NDArray[np.bool_]:
+    filled = np.zeros(rows.num_rows, bool)
+    for column in rows.columns:
+        if not column.null_count:
+            return np.ones(rows.num_rows, bool)
+        filled |= _floats(column.combine_chunks().is_valid().cast(pa.float64())) > 0
+    return filled
+
+
+def _add_strings(cells: Cells, strings: Any) -> None:
+    if cells.decimal == "." and len(cells.texts) == 1:
+        try:
+            cells.add_numbers(_floats(strings.cast(pa.float64())))
+        except pa.ArrowInvalid:
+            pass
+        else:
+            return
+    numbers = None
+    if len(strings[:1000].unique()) > _FEW_TEXTS:
+        trimmed = pc.ascii_trim_whitespace(strings)
+        pattern = NUMBER_PATTERN.replace(r"\.", f"[{cells.decimal}]")
+        # Exponents of three digits may overflow, which Python's parser then sees.
+        plain = pc.match_substring_regex(
+            trimmed, f"^{pattern.replace('[0-9]+)?', '[0-9]{1,2})?')}$"
+        )
+        nothing = pa.nulls(len(strings), strings.type)
+        numerals = pc.replace_substring(pc.if_else(plain, trimmed, nothing), ",", ".")
+        numbers = _floats(numerals.cast(pa.float64()))
+        strings = pc.if_else(plain, nothing, strings)
+    encoded = strings.dictionary_encode(null_encoding="encode")
+    texts = [text or "" for text in encoded.dictionary.to_pylist()]
+    cells.add_texts(texts, np.from_dlpack(encoded.indices), numbers)
+
+
+def _floats(array: Any) -> NDArray[np.float64]:
+    """NaN for null. `to_numpy` would import pandas, which costs a daemon 60 MB."""
+    if not len(array):
+        return np.empty(0)
+    validity, data = array.buffers()
+    window = slice(array.offset, array.offset + len(array))
+    values = np.frombuffer(data, np.float64, window.stop)[window]
+    if not array.null_count:
+        return values
+    valid = np.unpackbits(np.frombuffer(validity, np.uint8), bitorder="little")[window]
+    return np.where(valid, values, np.nan)

@@ -1,0 +1,113 @@
+"""Collecting a file's cells column by column, a chunk at a time, as numbers or as labels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from darls_common._errors import InputError
+from darls_common._labels import MAX_NAME_LENGTH, tidy
+from darls_local._tables.numerals import read_number
+
+MAX_COLUMNS = 5000
+MAX_CELLS = 1_000_000_000
+# Past this many, a column's further labels are not told apart: it is no category anyway.
+_MAX_TEXTS = 2000
+OTHER_TEXT = "(other text)"
+
+
+class Cells:
+    """
+    One column. A row has a number (else NaN) or the code of a text (else 0). The buffers are
+    bytearrays because those grow in place, so that a large table is never held twice.
+    """
+
+    def __init__(self, name: str, decimal: str = ".") -> None:
+        self.name = tidy(name)
+        self.decimal = decimal
+        self.is_date = False
+        self.texts = {"": 0}
+        self.rows = 0
+        self._numbers = bytearray()
+        self._codes = bytearray()
+
+    def add_numbers(self, numbers: NDArray[Any]) -> None:
+        numbers = np.ascontiguousarray(numbers, dtype=np.float64)
+        if (infinite := np.isinf(numbers)).any():
+            self.add_texts(["", "inf"], infinite.astype(np.intp), numbers)
+        else:
+            self._numbers += numbers.tobytes()
+            self.rows += len(numbers)
+
+    def add_texts(
+        self, texts: Sequence[str], indices: NDArray[Any], numbers: NDArray[Any] | None = None
+    ) -> None:
+        """Row i holds `texts[indices[i]]`; or where that is blank, `numbers[i]`."""
+        labels = [tidy(text) for text in texts]
+        parsed = np.array([read_number(label, self.decimal) for label in labels], dtype=np.float64)
+        codes = np.zeros(len(labels), dtype=np.uint16)
+        for position in np.flatnonzero(np.isnan(parsed)):
+            codes[position] = self._code(labels[position])
+        values = parsed[indices]
+        if numbers is not None:
+            values = np.where(np.array([not label for label in labels])[indices], numbers, values)
+        if codes.any():
+            self._codes += bytes(2 * self.rows - len(self._codes)) + codes[indices].tobytes()
+        self._numbers += values.tobytes()
+        self.rows += len(indices)
+
+    def add_strings(self, strings: Sequence[str]) -> None:
+        distinct = list(dict.fromkeys(strings))
+        positions = {text: position for position, text in enumerate(distinct)}
+        indices = np.fromiter(map(positions.__getitem__, strings), np.intp, len(strings))
+        if len(distinct) > 20 and (numbers := self._plain_numbers(distinct)) is not None:
+            self.add_numbers(numbers[indices])
+        else:
+            self.add_texts(distinct, indices)
+
+    def take(self) -> tuple[NDArray[np.float64], NDArray[np.uint16] | None]:
+        """Hand over the numbers and the codes, if any, and let go of them."""
+        numbers, codes = self._numbers, self._codes
+        self._numbers, self._codes = bytearray(), bytearray()
+        if not codes:
+            return np.frombuffer(numbers, np.float64), None
+        codes += bytes(2 * self.rows - len(codes))
+        return np.frombuffer(numbers, np.float64), np.frombuffer(codes, np.uint16)
+
+    def _plain_numbers(self, strings: list[str]) -> NDArray[np.float64] | None:
+        # Python would read the label 1_2 as twelve.
+        if self.decimal != "." or "_" in "".join(strings):
+            return None
+        try:
+            numbers = np.array(strings, dtype=np.float64)
+        except ValueError:
+            return None
+        return numbers if np.isfinite(numbers).all() else None
+
+    def _code(self, label: str) -> int:
+        label = label[: MAX_NAME_LENGTH + 1]
+        if label not in self.texts and len(self.texts) >= _MAX_TEXTS:
+            label = OTHER_TEXT
+        return self.texts.setdefault(label, len(self.texts))
+
+
+@dataclass
+class RawTable:
+    columns: list[Cells]
+    lines: NDArray[Any] | None = None  # each row's line in the file, where the format has lines
+    facts: list[str] = field(default_factory=list)  # how the file was read
+
+
+def check_size(rows: int, columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise InputError(
+            f"it has {columns:,} columns, and the limit is {MAX_COLUMNS:,}. "
+            "Export only the columns that the study needs, one row a person."
+        )
+    if rows * columns > MAX_CELLS:
+        raise InputError(
+            f"it has over {MAX_CELLS:,} cells. Export fewer columns, "
+            "or split its rows among several daemons."
+        )

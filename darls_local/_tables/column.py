@@ -1,0 +1,137 @@
+"""A column as the site keeps it: small codes where it has few values, else numbers."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from darls_common._labels import MAX_CODES, MAX_LEVELS, as_number, label_key, number_label
+from darls_local._tables.cells import Cells
+from darls_local._tables.config import ColumnConfig
+from darls_local._tables.numerals import is_missing
+
+_OUT_OF_RANGE = re.compile(r"[<>≤≥]=? ?[+-]?[\d.,]+")
+_NOT_FINITE = re.compile(r"[+-]?(inf|infinity|∞)|#[a-z/0]+[!?]", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """
+    Row i holds `labels[codes[i]]`, where a blank label means missing. A column with many
+    different numbers keeps them in `numbers` instead, and has the blank label in their rows.
+    """
+
+    name: str
+    labels: tuple[str, ...]
+    codes: NDArray[Any]
+    numbers: NDArray[np.float64] | None = None
+
+    @cached_property
+    def counts(self) -> NDArray[np.intp]:
+        return np.bincount(self.codes, minlength=len(self.labels))
+
+    def relabelled(self, changes: Mapping[str, str]) -> "Column":
+        """`changes` maps a label's key to its new label. Arrays are shared where they can be."""
+        if not changes:
+            return self
+        labels = [changes.get(label_key(label), label) for label in self.labels]
+        if self.numbers is None:
+            return Column(self.name, tuple(labels), self.codes)
+        codes, numbers = self.codes.astype(np.uint16), self.numbers.copy()
+        codes[(codes == 0) & np.isnan(numbers)] = len(labels)
+        labels = ["", *labels[1:], labels[0]]
+        for key, label in changes.items():
+            if (value := as_number(key)) is not None and (rows := self.numbers == value).any():
+                codes[rows], numbers[rows] = len(labels), np.nan
+                labels.append(label)
+        return Column(self.name, tuple(labels), codes, numbers)
+
+    def label_rows(self) -> dict[str, int]:
+        """The rows at each label but the blank, under its commonest spelling."""
+        spellings: dict[str, str] = {}
+        rows: dict[str, int] = {}
+        pairs = zip(self.labels, self.counts.tolist(), strict=True)
+        for label, count in sorted(pairs, key=lambda pair: (-pair[1], pair[0])):
+            if label and count:
+                spelling = spellings.setdefault(label_key(label), label)
+                rows[spelling] = rows.get(spelling, 0) + count
+        return rows
+
+    def as_numbers(self) -> NDArray[np.float64]:
+        """NaN where a row holds no number."""
+        values = np.array([as_number(label) for label in self.labels], dtype=np.float64)
+        if self.numbers is None:
+            return values[self.codes]
+        if np.isnan(values).all():
+            return self.numbers
+        return np.where(np.isnan(self.numbers), values[self.codes], self.numbers)
+
+    def stray_labels(self) -> dict[str, int] | None:
+        """The rows at each label that is no number; None if the column is not one of numbers."""
+        rows = self.label_rows()
+        texts = {label: count for label, count in rows.items() if as_number(label) is None}
+        values = [float(label) for label in rows if label not in texts]
+        number_rows = sum(rows.values()) - sum(texts.values())
+        distinct = len(values)
+        if self.numbers is not None:
+            distinct = int(np.count_nonzero(~np.isnan(self.numbers)))
+            number_rows += distinct
+        if not number_rows:
+            return None
+        # Among a few codes, ">2" is a category; among measurements, "<0.5" is not.
+        measured = distinct > MAX_CODES or not all(value.is_integer() for value in values)
+        words = [
+            count
+            for label, count in texts.items()
+            if not (_NOT_FINITE.fullmatch(label) or (distinct > 4 and _OUT_OF_RANGE.match(label)))
+        ]
+        if measured:
+            numeric = sum(words) <= number_rows or len(words) <= distinct / 10
+        else:
+            numeric = sum(words) <= min(number_rows / 2, max(2, number_rows / 50))
+        return texts if numeric else None
+
+
+def make_column(cells: Cells, config: ColumnConfig, missing_values: Sequence[str]) -> Column:
+    """Pack the cells, and apply the site's own recoding."""
+    numbers, text_codes = cells.take()
+    labels = list(cells.texts)
+    # A broadcast zero takes no memory.
+    codes: NDArray[Any] = (
+        np.broadcast_to(np.uint8(0), len(numbers)) if text_codes is None else text_codes
+    )
+    distinct = _few_values(numbers)
+    if distinct is not None:
+        codes = np.where(np.isnan(numbers), codes, np.searchsorted(distinct, numbers) + len(labels))
+        labels += map(number_label, distinct.tolist())
+    codes = codes.astype(np.min_scalar_type(len(labels)), copy=False)
+
+    recode = {label_key(label): new for label, new in config.recode.items()}
+    # A recoded NA is a real category, such as North America.
+    labels = ["" if is_missing(text) and label_key(text) not in recode else text for text in labels]
+    name = " ".join((config.rename or cells.name).split())
+    column = Column(name, tuple(labels), codes, numbers if distinct is None else None)
+    missing = {label_key(label): "" for label in (*missing_values, *config.missing_values)}
+    column = column.relabelled(missing | recode)
+    return column if config.multiply is None else _multiplied(column, config.multiply)
+
+
+def _few_values(numbers: NDArray[np.float64]) -> NDArray[np.float64] | None:
+    for part in (numbers[:1000], numbers):
+        distinct = np.unique(part[~np.isnan(part)])
+        if len(distinct) > MAX_LEVELS:
+            return None
+    return distinct
+
+
+def _multiplied(column: Column, factor: float) -> Column:
+    labels = tuple(
+        label if (value := as_number(label)) is None else number_label(value * factor)
+        for label in column.labels
+    )
+    numbers = None if column.numbers is None else column.numbers * factor
+    return Column(column.name, labels, column.codes, numbers)

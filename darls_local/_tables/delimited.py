@@ -1,0 +1,154 @@
+"""CSV, TSV and blank-separated text: finding the encoding and the separator."""
+
+import codecs
+import csv
+import gzip
+import io
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from pathlib import Path
+from typing import IO, cast
+
+from darls_common._errors import InputError
+from darls_common._toml import marked_encoding
+from darls_local._tables.cells import RawTable
+from darls_local._tables.config import SiteConfig, config_advice
+from darls_local._tables.grid import SAMPLE_ROWS, find_layout, non_empty, read_grid
+from darls_local._tables.header import Record, usual_width
+
+MAX_FILE_BYTES = 32 * 2**30
+_MAX_LINE = 2**20
+# Below this size Python's reader is done before Arrow's has been imported.
+_LARGE_BYTES = 2 * 2**20
+# In order of preference: a comma may be a decimal mark, and a blank part of a label.
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "blanks"}
+_CODE_PAGES = [
+    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp850"),
+    *("mac_roman", "cp932", "gb18030", "cp949", "cp950"),
+]
+
+
+def read_delimited(path: Path, config: SiteConfig) -> RawTable:
+    encoding, guessed = _find_encoding(path, config)
+    try:
+        separator = config.separator or _find_separator(path, encoding)
+        table = _read_large(path, encoding, separator, config) or read_grid(
+            _records(_lines(path, encoding), separator), separator, config
+        )
+    except UnicodeError:
+        advice = config_advice('encoding = "..."')
+        raise InputError(
+            f"it is not valid {encoding} throughout. Save it as UTF-8. Or: {advice}."
+        ) from None
+    table.facts[:0] = [
+        f"text in {encoding}{' (a guess)' if guessed else ''}",
+        f"separated by {_SEPARATORS.get(separator, separator)}",
+    ]
+    return table
+
+
+def _open(path: Path) -> IO[bytes]:
+    with path.open("rb") as file:
+        compressed = file.read(2) == b"\x1f\x8b"
+    return cast(IO[bytes], gzip.open(path)) if compressed else path.open("rb")
+
+
+def _find_encoding(path: Path, config: SiteConfig) -> tuple[str, bool]:
+    """The encoding, and whether it is a guess."""
+    with _open(path) as file:
+        block = file.read(_MAX_LINE)
+        if known := marked_encoding(block) or config.encoding:
+            return known, False
+        if b"\0" in block:
+            raise InputError("it is in no format that DARLS reads. Export it as CSV or Parquet.")
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        # A code page may show only far down. The cap ends a compressed file that never does.
+        for _ in range(2048):
+            try:
+                decoder.decode(block, final=not block)
+            except UnicodeDecodeError:
+                return _guess_code_page(block), True
+            if not block:
+                break
+            block = file.read(_MAX_LINE)
+    return "utf-8", False
+
+
+def _guess_code_page(block: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    words = dict.fromkeys(re.findall(rb"[A-Za-z\x80-\xff]*[\x80-\xff][A-Za-z\x80-\xff]*", block))
+    text = b" ".join(words)
+    # A few accents among Latin letters are too little for statistics, and nearly always Western.
+    if not re.search(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{3}", text):
+        return "cp1252"
+    best = from_bytes(text, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "latin-1"
+
+
+def _lines(path: Path, encoding: str) -> Iterator[str]:
+    with io.TextIOWrapper(_open(path), encoding) as file:
+        size = 0
+        while line := file.readline(_MAX_LINE):
+            size += len(line)
+            if len(line) == _MAX_LINE or size > MAX_FILE_BYTES:
+                raise InputError(
+                    f"it has a line of over {_MAX_LINE:,} characters, or unpacks to over "
+                    f"{MAX_FILE_BYTES >> 30} GiB. Export only the columns that the study needs."
+                )
+            yield line
+
+
+def _records(lines: Iterable[str], separator: str) -> Iterator[Record]:
+    if separator == " ":
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            # A quote left open would silently swallow the rows below it.
+            if reader.line_num > line and _swallows_rows(cells, separator):
+                raise csv.Error
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error:
+        raise InputError(f"line {line} opens a quote that does not close. Correct it.") from None
+
+
+def _swallows_rows(cells: list[str], separator: str) -> bool:
+    inner = [line for cell in cells for line in cell.split("\n")[1:-1]]
+    separators = max(len(cells) - 1, 1)
+    return bool(inner) and all(line.count(separator) >= separators for line in inner if line)
+
+
+def _find_separator(path: Path, encoding: str) -> str:
+    lines = list(islice(_lines(path, encoding), 100))
+    shares = {}
+    for separator in _SEPARATORS:
+        if not any(separator in line for line in lines):
+            continue
+        try:
+            records = list(non_empty(_records(lines, separator)))
+        except InputError:
+            records = list(non_empty(enumerate(line.split(separator) for line in lines)))
+        if records and (width := usual_width(records)) > 1:
+            shares[separator] = sum(len(cells) == width for _, cells in records) / len(records)
+    # Decimal commas, or the blanks after commas, may split rows just as evenly.
+    best = max(shares.values(), default=0.0)
+    return next((separator for separator, share in shares.items() if share >= 0.6 * best), ",")
+
+
+def _read_large(path: Path, encoding: str, separator: str, config: SiteConfig) -> RawTable | None:
+    """The fast way; None for a small or irregular file, which is then read row by row."""
+    if path.stat().st_size < _LARGE_BYTES or separator == " ":
+        return None
+    from darls_local._tables.arrow import read_regular_text
+
+    records = non_empty(_records(_lines(path, encoding), separator))
+    sample = list(islice(records, SAMPLE_ROWS))
+    layout = find_layout(sample, separator, config)
+    if len(sample) < SAMPLE_ROWS:
+        return None
+    with io.TextIOWrapper(_open(path), encoding) as text:
+        return read_regular_text(text, separator, layout, sample[layout.header.first_row][0])

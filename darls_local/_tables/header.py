@@ -1,0 +1,149 @@
+"""Finding the header among title rows, and noticing when there is none."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from darls_common._errors import InputError
+from darls_common._labels import label_key, tidy
+from darls_local._tables.config import SiteConfig, config_advice
+from darls_local._tables.numerals import is_missing, is_number
+
+# A row's line in the file, and its cells.
+Record = tuple[int, list[str]]
+
+_MAX_TITLE_ROWS = 30
+_ROWS_TO_LEARN_FROM = 60
+
+
+@dataclass(frozen=True)
+class Header:
+    names: list[str]
+    line: int  # 0 if the file has none
+    first_row: int  # the position of the first record that holds data
+
+
+def usual_width(records: Sequence[Record]) -> int:
+    widths = Counter(len(cells) for _, cells in records)
+    return max(widths, key=lambda width: (widths[width], width))
+
+
+def find_header(records: Sequence[Record], config: SiteConfig) -> Header:
+    """`records` are the first non-empty rows. Names leave the site, so doubt is an error."""
+    if not records:
+        raise InputError("it is empty. Export the table again.")
+    width = usual_width(records)
+    rows = [[tidy(cell) for cell in cells] for _, cells in records]
+    lines = [line for line, _ in records]
+    if config.header_line is not None:
+        if config.header_line not in lines:
+            raise InputError(
+                f"line {config.header_line} is empty or too far down. Correct `header_line`."
+            )
+        start, has_header = lines.index(config.header_line), True
+    else:
+        start, has_header = _find_start(rows, lines, width)
+    if config.names is not None:
+        used = max(_extent(row) for row in rows[start:])
+        if not used <= len(config.names) <= width:
+            raise InputError(
+                f"it has {used} columns, but `names` in the site's config lists "
+                f"{len(config.names)}. Give one name a column."
+            )
+        names = list(config.names)
+    elif not has_header:
+        advice = config_advice('names = ["first", "second", ...]')
+        raise InputError(
+            f"it has no header: line {lines[start]} looks like data. {advice}, with a name for "
+            f"each of the {width} columns; or `header_line = {lines[start]}` if that line does "
+            "hold the names."
+        )
+    else:
+        names = rows[start]
+        # R's write.table gives its column of row names no place in the header.
+        if len(names) == width - 1 and any(_extent(row) == width for row in rows[start + 1 :]):
+            names = ["", *names]
+    names += [""] * (width - len(names))
+    return Header(names, lines[start] if has_header else 0, start + has_header)
+
+
+def _extent(row: list[str]) -> int:
+    return max((position + 1 for position, cell in enumerate(row) if cell), default=0)
+
+
+def _filled(row: list[str]) -> int:
+    return len(row) - row.count("")
+
+
+def _find_start(rows: list[list[str]], lines: list[int], width: int) -> tuple[int, bool]:
+    """The position of the header, or of the first row of data, and which of the two it is."""
+    fullest = max((_filled(row) for row in rows if width - 1 <= len(row) <= width + 1), default=1)
+    wide = [
+        position
+        for position, row in enumerate(rows)
+        if len(row) >= width - 1 and _filled(row) >= min(fullest, max(2, fullest / 2))
+    ]
+    if not wide:
+        return 0, False
+    columns = _Columns([rows[position] for position in wide[1:]], width)
+    headers = []
+    for position in wide[:_MAX_TITLE_ROWS]:
+        if not columns.is_header(rows[position], first=not headers):
+            break
+        headers.append(position)
+    if not headers:
+        start = wide[0]
+        # Without a header, sparse rows just above may be data too.
+        while start and len(rows[start - 1]) == width and columns.holds_data(rows[start - 1]):
+            start -= 1
+        return start, False
+    # A header names its columns apart, and fills at least as many as any title does.
+    distinct = {position: len(set(rows[position]) - {""}) for position in headers}
+    best = [position for position in headers if distinct[position] == max(distinct.values())]
+    if len(best) > 1 and rows[best[-1]] != rows[best[0]]:
+        # Of equally good rows, one set apart by an empty line is a title.
+        if lines[best[-1]] - lines[best[-2]] == best[-1] - best[-2]:
+            advice = config_advice(f"header_line = {lines[best[0]]}")
+            raise InputError(
+                f"lines {lines[best[0]]} and {lines[best[-1]]} both look like headers. "
+                f"{advice}, with the line that holds the names."
+            )
+    return best[-1], True
+
+
+class _Columns:
+    """What each column usually holds, to judge by whether a row is data."""
+
+    def __init__(self, rows: list[list[str]], width: int) -> None:
+        self._width = width
+        self._rows = [row for row in rows if len(row) == width]
+        self._numeric = []
+        self._labels: list[Counter[str]] = []
+        for cells in zip(*self._rows, strict=True):
+            recent = [cell for cell in cells[-_ROWS_TO_LEARN_FROM:] if not is_missing(cell)]
+            numbers = sum(count for cell, count in Counter(recent).items() if is_number(cell))
+            self._numeric.append(numbers > len(recent) / 2)
+            self._labels.append(Counter(() if self._numeric[-1] else map(label_key, cells)))
+
+    def is_header(self, row: list[str], first: bool) -> bool:
+        as_names, as_data = self._votes(row)
+        if not first:
+            return as_names > 0 and as_data == 0 and as_names >= _filled(row) / 2
+        return as_names > as_data or (as_data == 0 and len(self._rows) < 10)
+
+    def holds_data(self, row: list[str]) -> bool:
+        as_names, as_data = self._votes(row)
+        return as_data > as_names
+
+    def _votes(self, row: list[str]) -> tuple[int, int]:
+        itself = any(row is other for other in self._rows[:_MAX_TITLE_ROWS])
+        as_names = as_data = 0
+        padded = [""] * (self._width - len(row)) + row
+        for cell, numeric, labels in zip(padded, self._numeric, self._labels, strict=False):
+            if is_missing(cell):
+                continue
+            if is_number(cell) or cell[0] in "<>≤≥" or labels[label_key(cell)] > itself:
+                as_data += 1
+            elif numeric or (labels and len(labels) <= labels.total() / 2):
+                as_names += 1
+        return as_names, as_data

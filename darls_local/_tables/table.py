@@ -1,0 +1,178 @@
+"""A site's table, read and recoded as its own config says."""
+
+import ctypes
+import hashlib
+import logging
+import os
+import re
+import sys
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from darls_common._errors import InputError
+from darls_common._labels import MAX_NAME_LENGTH, did_you_mean, name_key
+from darls_common._toml import load_toml, toml_key
+from darls_common._v1.schema_pb2 import Column as Described
+from darls_local._tables.cells import Cells, RawTable
+from darls_local._tables.column import Column, make_column
+from darls_local._tables.config import ColumnConfig, SiteConfig, config_advice
+from darls_local._tables.formats import read_file, read_frame
+from darls_local._tables.withheld import withheld_kind
+
+# These records quote cells. A daemon shows them; a coordinator with embedded sites must not.
+_log = logging.getLogger("darls_local.table")
+_log.addHandler(logging.NullHandler())
+
+# What R, pandas and their round trips call a column of row numbers.
+_UNNAMED = re.compile(r"|unnamed: \d+|\.\.\.\d+|__index_level_\d+__")
+_NOTHING_SET = ("", "none", "no", "0", "-")
+_CELLS_SHOWN = 5
+
+
+@dataclass(eq=False)
+class Table:
+    """Its dictionaries are keyed by `name_key`."""
+
+    rows: int
+    facts: list[str]  # how the file was read
+    names: dict[str, str] = field(default_factory=dict)  # of all columns, in the file's order
+    columns: dict[str, Column] = field(default_factory=dict)
+    withheld: dict[str, Described.Kind] = field(default_factory=dict)  # values are not even kept
+    intervened: dict[str, NDArray[np.bool_]] = field(default_factory=dict)
+    notices: list[str] = field(default_factory=list)  # for the site's own eyes: they quote cells
+
+    @cached_property
+    def digest(self) -> bytes:
+        """A hash of all that can shape an answer. It never leaves the site."""
+        digest = hashlib.sha256(repr((self.rows, self.names)).encode())
+        for column in self.columns.values():
+            digest.update(repr(column.labels).encode())
+            for array in (column.codes, column.numbers):
+                digest.update(b"" if array is None else array.tobytes())
+        for key, rows in self.intervened.items():
+            digest.update(key.encode() + rows.tobytes())
+        return digest.digest()
+
+
+def open_table(source: Any, config: Path | None = None) -> Table:
+    """Read a file, or a pandas or polars frame."""
+    settings = SiteConfig() if config is None else load_toml(config, SiteConfig)
+    is_file = isinstance(source, str | os.PathLike)
+    try:
+        raw = read_file(Path(source), settings) if is_file else read_frame(source, settings)
+        table = _assemble(raw, settings)
+    except InputError as error:
+        raise InputError(f"Cannot read {source if is_file else 'the frame'}: {error}") from None
+    for notice in table.notices:
+        _log.warning("%s", notice)
+    if table.rows > 100_000:
+        _return_freed_memory()
+    return table
+
+
+def _assemble(raw: RawTable, config: SiteConfig) -> Table:
+    table = Table(raw.columns[0].rows if raw.columns else 0, raw.facts)
+    if not table.rows:
+        raise InputError("it has no rows of data. Export the table again.")
+    named = [cells for cells in raw.columns if not _UNNAMED.fullmatch(name_key(cells.name))]
+    if unnamed := len(raw.columns) - len(named):
+        table.facts.append(f"{unnamed} unnamed column{'s' * (unnamed > 1)} skipped")
+    options = _options_by_column(named, config)
+    log = None
+    for cells in named:
+        own = options.get(name_key(cells.name), ColumnConfig())
+        column = make_column(cells, own, config.missing_values)
+        key = name_key(column.name)
+        _check_name(column.name, table)
+        if name_key(config.intervention_column or "") in (key, name_key(cells.name)):
+            log = column
+            continue
+        table.names[key] = column.name
+        kind = Described.KIND_DATE if cells.is_date else withheld_kind(column, own.identifier)
+        if kind is not None:
+            table.withheld[key] = kind
+            continue
+        table.columns[key] = column
+        if stray := column.stray_labels():
+            table.notices.append(_malformed_notice(column, stray, raw))
+    for name in config.intervened:
+        _require_column(name, list(table.names.values()), "intervened")
+        table.intervened[name_key(name)] = np.ones(table.rows, bool)
+    if log is not None:
+        _read_interventions(log, table, raw)
+    return table
+
+
+def _options_by_column(columns: list[Cells], config: SiteConfig) -> dict[str, ColumnConfig]:
+    names = [cells.name for cells in columns]
+    for name in config.columns:
+        _require_column(name, names, "columns")
+    if config.intervention_column is not None:
+        renamed = [own.rename for own in config.columns.values() if own.rename]
+        _require_column(config.intervention_column, names + renamed, "intervention_column")
+    return {name_key(name): own for name, own in config.columns.items()}
+
+
+def _require_column(name: str, names: list[str], setting: str) -> None:
+    if name_key(name) not in map(name_key, names):
+        raise InputError(
+            f"it has no column `{name}`, which `{setting}` in the site's config names."
+            + (did_you_mean(name, names) or " Correct the config.")
+        )
+
+
+def _check_name(name: str, table: Table) -> None:
+    if len(name) > MAX_NAME_LENGTH:
+        raise InputError(f"a column's name has over {MAX_NAME_LENGTH} characters. Shorten it.")
+    if name_key(name) in table.names:
+        raise InputError(
+            f"two columns are called `{name}`, apart from case and padding. Rename one in the "
+            f"file. Or: {config_advice('names = [...]')}, with a name for each column."
+        )
+
+
+def _place(row: int, raw: RawTable) -> str:
+    return f"row {row + 1}" if raw.lines is None else f"line {raw.lines[row]}"
+
+
+def _malformed_notice(column: Column, stray: dict[str, int], raw: RawTable) -> str:
+    keys = set(map(name_key, stray))
+    is_stray = np.array([name_key(label) in keys for label in column.labels])
+    rows = np.flatnonzero(is_stray[column.codes])
+    shown = [
+        f"{_place(row, raw)} has {column.labels[column.codes[row]][:40]!r}"
+        for row in rows[:_CELLS_SHOWN]
+    ]
+    more = f", and {len(rows) - len(shown):,} more" if len(rows) > len(shown) else ""
+    return (
+        f"column `{column.name}` holds numbers, but {', '.join(shown)}{more}. Such cells count as "
+        f"missing. Correct them, or give them values with `recode` under "
+        f"[columns.{toml_key(column.name)}] in the site's config."
+    )
+
+
+def _read_interventions(log: Column, table: Table, raw: RawTable) -> None:
+    for code in np.flatnonzero(log.counts):
+        label = name_key(log.labels[code])
+        keys = [label] if label in table.names else map(name_key, re.split("[;,|+]", label))
+        rows = log.codes == code
+        for key in keys:
+            if key in table.names:
+                table.intervened[key] = table.intervened.get(key, False) | rows
+            elif key not in _NOTHING_SET or log.numbers is not None:
+                raise InputError(
+                    f"on {_place(int(rows.argmax()), raw)}, `{log.name}` names something that is "
+                    "no column. List there the variables that were set, with `;` between them; "
+                    f"or map its labels with `recode` under [columns.{toml_key(log.name)}]."
+                )
+
+
+def _return_freed_memory() -> None:
+    """glibc keeps what reading freed, unless it is asked."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
