@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from darls_central._compare import read_graph
 from darls_central._simulation.models import Model, parents_in_order, simulate_graph
@@ -49,6 +50,16 @@ class Dataset:
     @property
     def pooled(self) -> pd.DataFrame:
         return pd.concat(self.frames, ignore_index=True)
+
+    @property
+    def site_of_row(self) -> NDArray[np.int64]:
+        return np.repeat(np.arange(len(self.frames)), [len(frame) for frame in self.frames])
+
+    def split_into(self, sites: int) -> "Dataset":
+        """The same rows over another number of sites."""
+        pooled = self.pooled
+        shares = pooled.groupby(assign_sites(len(pooled), sites))
+        return Dataset([frame for _, frame in shares], self.families, self.edges)
 
     def write(self, folder: Path) -> list[Path]:
         """Write the site files, whose paths are returned, and a study.toml that embeds them."""

@@ -1,0 +1,73 @@
+"""`python -m benchmarks`."""
+
+import signal
+import tempfile
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from benchmarks.datasets import data_path
+from benchmarks.plan import EXPERIMENTS, plan
+from benchmarks.runner import run_tasks
+from benchmarks.tasks import Results, Task
+from darls_common._errors import DarlsError, InputError
+from darls_common._terminal import run_command
+
+_RESULTS = Path(__file__).parent / "results"
+_PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
+
+
+def benchmark(
+    experiments: Annotated[
+        str, typer.Option(help=f"With commas between them, of: {', '.join(EXPERIMENTS)}.")
+    ] = "",
+    methods: Annotated[str, typer.Option(help="Such as darls,paper or flop,tabu,miic.")] = "",
+    networks: Annotated[str, typer.Option(help="Such as asia,alarm.")] = "",
+    datasets: Annotated[
+        int | None, typer.Option(min=1, help="Data sets a network, for every chosen method.")
+    ] = None,
+    jobs: Annotated[int, typer.Option(min=1, help="Accuracy runs at once.")] = 1,
+    redo: Annotated[bool, typer.Option("--redo", help="Drop the chosen rows first.")] = False,
+    run: Annotated[bool, typer.Option(help="Make the runs that have no row yet.")] = True,
+    report: Annotated[bool, typer.Option(help="Rewrite docs/benchmarks.md and its plots.")] = True,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Try every experiment at a tiny size; keep nothing.")
+    ] = False,
+) -> None:
+    """Run the benchmarks that have no result yet, then rewrite the tables."""
+    # By default SIGTERM ends Python without unwinding, which would leave children running.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    chosen = {"experiment": experiments, "method": methods, "network": networks}
+    tasks = _select(plan(datasets, quick), chosen)
+    if run:
+        data_path("networks")
+    with tempfile.TemporaryDirectory() as scratch:
+        results = Results(Path(scratch) if quick else _RESULTS)
+        if redo:
+            results.drop(tasks)
+        pending = [task for task in tasks if run and not results.has(task)]
+        failures = run_tasks(pending, results, jobs)
+        if report:
+            from benchmarks.report import write_report
+
+            write_report(results, _PAGE, Path(scratch) / _PAGE.name if quick else _PAGE)
+    if failures:
+        raise DarlsError(f"{failures} of {len(pending)} runs failed; each is named above.")
+
+
+def _select(tasks: list[Task], chosen: dict[str, str]) -> list[Task]:
+    for field, listed in chosen.items():
+        wanted = set(listed.replace(",", " ").split())
+        known = {getattr(task, field) for task in tasks}
+        if unknown := wanted - known:
+            raise InputError(
+                f"No chosen run has the {field} {min(unknown)!r}. "
+                f"Choose from: {', '.join(sorted(known))}."
+            )
+        tasks = [task for task in tasks if not wanted or getattr(task, field) in wanted]
+    return tasks
+
+
+if __name__ == "__main__":
+    run_command(lambda: typer.run(benchmark))

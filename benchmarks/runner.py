@@ -1,0 +1,75 @@
+"""Running tasks and keeping their rows. A task that fails is named, and the others go on."""
+
+import multiprocessing
+import os
+import platform
+import re
+import sys
+import traceback
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from pathlib import Path
+from unittest import mock
+
+import psutil
+
+from benchmarks.plan import EXPERIMENTS
+from benchmarks.tasks import Results, Row, Task
+from darls_common._errors import DarlsError
+
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS"), "1"
+)
+
+
+def run_tasks(tasks: Sequence[Task], results: Results, jobs: int) -> int:
+    """Return the number of failures."""
+    failures = 0
+    for number, (task, outcome) in enumerate(_outcomes(tasks, jobs), 1):
+        if isinstance(outcome, str):
+            failures += 1
+            news = f"FAILED: {outcome}"
+        else:
+            results.add(task, outcome)
+            news = " ".join(f"{name}={value:g}" for name, value in outcome.items())
+            if EXPERIMENTS[task.experiment].on_daemons:
+                (results.folder / "machine.txt").write_text(_machine() + "\n")
+        print(f"[{number}/{len(tasks)}] {task}: {news}", file=sys.stderr, flush=True)
+    return failures
+
+
+def _outcomes(tasks: Sequence[Task], jobs: int) -> Iterator[tuple[Task, Row | str]]:
+    alone = [task for task in tasks if EXPERIMENTS[task.experiment].on_daemons]
+    # Only the workers are held to one thread: the daemons must see to that themselves.
+    with mock.patch.dict(os.environ, _ONE_THREAD):
+        pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"))
+        try:
+            futures = {pool.submit(_attempt, task): task for task in tasks if task not in alone}
+            for future in as_completed(futures):
+                yield futures[future], future.result()
+        except BaseException:
+            for worker in multiprocessing.active_children():
+                worker.terminate()
+            raise
+        finally:
+            pool.shutdown()
+    for task in alone:
+        yield task, _attempt(task)
+
+
+def _attempt(task: Task) -> Row | str:
+    try:
+        return EXPERIMENTS[task.experiment].run(task)
+    except DarlsError as error:
+        return str(error)
+    except Exception:
+        return traceback.format_exc()
+
+
+def _machine() -> str:
+    model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    return (
+        f"{os.cpu_count()} logical cores of {model[1] if model else platform.machine()}, "
+        f"{psutil.virtual_memory().total / 2**30:.0f} GiB of memory, "
+        f"Python {platform.python_version()}"
+    )

@@ -1,0 +1,51 @@
+"""`darls-central demo`."""
+
+import signal
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from darls_central._cli.compare import compare
+from darls_central._cli.screen import Screen
+from darls_central._exports import edge_listing
+from darls_central._federation import Connection
+from darls_central._learn import run_study
+from darls_central._simulation.clinic import CLINIC
+from darls_central._simulation.daemons import local_daemons
+from darls_central._simulation.models import simulate_mechanisms
+from darls_central._simulation.sample import study_text, write_sample
+from darls_central._study import gather_study
+from darls_common._files import write_atomically
+from darls_common._terminal import printable
+
+_ROWS = 4000
+_SITES = 4
+
+
+def demo(
+    out: Annotated[Path, typer.Option(help="Folder for the data and the result.")] = Path(
+        "darls-demo"
+    ),
+) -> None:
+    """Start four site daemons on invented patients, learn their graph, and stop them."""
+    # By default SIGTERM ends Python without unwinding, which would leave the daemons running.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    screen, data = Screen(), out / "data"
+    sample = simulate_mechanisms(CLINIC, _ROWS, _SITES, np.random.default_rng(0))
+    files = write_sample(sample, data)
+    screen.note(f"Wrote {_ROWS:,} invented patients to {data}. Starting a daemon for each file.")
+    with local_daemons(files) as daemons:
+        for daemon in daemons:
+            screen.note(f"  {daemon.name} (process {daemon.pid}) listens on {daemon.address}")
+        sites = [{"name": daemon.name, "address": daemon.address} for daemon in daemons]
+        write_atomically(data / "daemons.toml", study_text(sites, sample.families))
+        study = gather_study(data / "daemons.toml", [])
+        result = run_study(study, study.search, Connection(), screen, out)
+    screen.note("Stopped the daemons.")
+
+    print(edge_listing(result).rstrip())
+    print(f"\nAgainst the {len(sample.edges)} edges that the patients were drawn from:\n")
+    compare(out, data / "truth.csv")
+    print(printable(f"\nOpen {out / 'report.html'} to see the graph."))
