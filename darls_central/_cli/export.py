@@ -1,0 +1,48 @@
+"""`darls-central export`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from darls_central import _exports
+from darls_central._cli.screen import Screen
+from darls_central._result import Result
+from darls_common._files import write_atomically
+
+
+def export(
+    result: Annotated[
+        Path, typer.Argument(metavar="RESULT", help="A result.json, or the folder that holds it.")
+    ],
+    format: Annotated[
+        str,
+        typer.Option("--format", metavar="FORMAT", help=f"One of {', '.join(_exports.FORMATS)}."),
+    ],
+    cpdag: Annotated[
+        bool,
+        typer.Option("--cpdag", help="Leave undirected the edges that an equivalent DAG reverses."),
+    ] = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write here instead of standard output.")
+    ] = None,
+) -> None:
+    """Write a learned graph in another program's format."""
+    screen = Screen()
+    loaded = Result.load(result)
+    text = _exports.export(loaded, format, cpdag, screen.warn)
+    if out is None:
+        # Bytes, so that a redirected file is UTF-8 whatever the console's encoding.
+        sys.stdout.buffer.write(text.encode())
+    else:
+        write_atomically(out, text)
+
+    if not loaded.converged:
+        screen.warn("This run did not converge, so its graph may be wrong.")
+    arbitrary = sum(edge.direction == "undetermined" for edge in loaded.edges)
+    if arbitrary and not cpdag and format.lower() != "svg":
+        screen.note(
+            f"The direction of {arbitrary} of these {len(loaded.edges)} edges is arbitrary: "
+            "edges.csv marks them as undetermined."
+        )
