@@ -37,22 +37,20 @@ def edges_of(result: ResultRecord) -> list[Arc]:
     return [(edge.source, edge.target) for edge in result.edges]
 
 
-def distances(graph: set[Arc], cpdag: set[Arc], truth: Sequence[Arc]) -> Row:
-    """In `graph` a true pair that is left undirected costs half an error, as a coin toss would."""
-    counts = accuracy(graph, truth)
-    undecided = sum((a, b) in graph and (b, a) in graph for a, b in truth)
+def distances(dag: Sequence[Arc], cpdag: set[Arc], truth: Sequence[Arc]) -> Row:
+    counts = accuracy(dag, truth)
     return {
         "edges": counts.predicted,
         "false": counts.false_positive,
         "missing": counts.missing,
-        "dag_shd": counts.shd - undecided / 2,
+        "dag_shd": counts.shd,
         "cpdag_shd": accuracy(cpdag, cpdag_arcs(truth)).shd,
     }
 
 
 def measure_result(result: ResultRecord, truth: Sequence[Arc]) -> Row:
     edges = edges_of(result)
-    return distances(set(edges), cpdag_arcs(edges), truth) | {
+    return distances(edges, cpdag_arcs(edges), truth) | {
         "rounds": result.communication.rounds,
         "converged": int(result.converged),
     }
@@ -63,7 +61,7 @@ def recover_graph(task: Task) -> Row:
     start = time.process_time()
     if task.method in PEERS:
         graph = PEERS[task.method](data)
-        row = distances(graph, graph, data.edges)
+        row = distances(extend_to_dag(graph, data.columns), graph, data.edges)
     else:
         shorter = {"steps": 20} if task.quick and task.method == "paper" else {}
         row = measure_result(learn(data, **_SETTINGS[task.method], **shorter), data.edges)
@@ -73,7 +71,7 @@ def recover_graph(task: Task) -> Row:
 def score_across_splits(task: Task) -> Row:
     """f(π) from K sites less f(π) from one, for a random order π."""
     data = task.draw("logistic")
-    order = tuple(data.frames[0].columns)
+    order = tuple(data.columns)
     score = {
         sites: learn(
             data.split_into(sites), preset="paper", steps=0, order=order, lambda_=FIXED_LAMBDA
@@ -108,7 +106,7 @@ def predict_college_plans(task: Task) -> Row:
         [],
     ).split_into(20)
     if task.method in PEERS:
-        edges = extend_to_dag(PEERS[task.method](data))
+        edges = extend_to_dag(PEERS[task.method](data), data.columns)
     else:
         edges = edges_of(learn(data)) if task.method == "darls" else []
     likelihood = held_out_log_likelihood(edges, training, table[held_out])

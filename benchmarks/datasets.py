@@ -48,6 +48,11 @@ class Dataset:
         return list(self.families)
 
     @property
+    def columns(self) -> list[str]:
+        """The nodes in the tables' shuffled order."""
+        return list(self.frames[0].columns)
+
+    @property
     def pooled(self) -> pd.DataFrame:
         return pd.concat(self.frames, ignore_index=True)
 

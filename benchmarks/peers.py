@@ -1,8 +1,10 @@
 """The methods that DARLS is measured against. Each gives a CPDAG, an undirected edge both ways."""
 
+import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from typing import Literal
 
 import flopsearch
 import numpy as np
@@ -30,27 +32,36 @@ def level_codes(data: Dataset, bins: int | None = BINS) -> pd.DataFrame:
     return pd.DataFrame(coded)
 
 
-def _learner(codes: pd.DataFrame) -> pyagrum.BNLearner:
+def _pyagrum(codes: pd.DataFrame, method: Literal["tabu", "miic", "climb"]) -> set[Arc]:
     # Naming the levels lets pyAgrum take a column that is constant at a small site.
     template = pyagrum.BayesNet()
     for name, column in codes.items():
         template.add(pyagrum.RangeVariable(name, "", 0, max(1, int(column.max()))))
-    learner = pyagrum.BNLearner(codes, template)
+    # Given a data frame, pyAgrum would leave a copy of it in the temporary folder.
+    with tempfile.NamedTemporaryFile(suffix=".csv") as file:
+        codes.to_csv(file.name, index=False)
+        learner = pyagrum.BNLearner(file.name, template)
+    # Chaining these calls frees the learner too early, and crashes Python.
     learner.setNumberOfThreads(1)
-    return learner
-
-
-def _learn(learner: pyagrum.BNLearner) -> set[Arc]:
+    if method == "miic":
+        learner.useMIIC()
+    elif method == "tabu":
+        learner.useLocalSearchWithTabuList()
+        learner.useScoreBIC()
+    else:
+        learner.useGreedyHillClimbing()
+        learner.useScoreBIC()
+        learner.setMaxIndegree(3)
     arcs = learner.learnDAG().arcs()
     return cpdag_arcs((learner.nameFromId(a), learner.nameFromId(b)) for a, b in arcs)
 
 
 def tabu(data: Dataset) -> set[Arc]:
-    return _learn(_learner(level_codes(data)).useLocalSearchWithTabuList().useScoreBIC())
+    return _pyagrum(level_codes(data), "tabu")
 
 
 def miic(data: Dataset) -> set[Arc]:
-    return _learn(_learner(level_codes(data)).useMIIC())
+    return _pyagrum(level_codes(data), "miic")
 
 
 def flop(data: Dataset, centred: bool = False) -> set[Arc]:
@@ -68,11 +79,7 @@ def flop(data: Dataset, centred: bool = False) -> set[Arc]:
 
 def voting(data: Dataset, majority: bool = True) -> set[Arc]:
     """The paper's best baseline: hill climbing with at most three parents at each site."""
-    graphs = []
-    for _, codes in level_codes(data).groupby(data.site_of_row):
-        learner = _learner(codes).useGreedyHillClimbing().useScoreBIC()
-        learner.setMaxIndegree(3)
-        graphs.append(_learn(learner))
+    graphs = [_pyagrum(codes, "climb") for _, codes in level_codes(data).groupby(data.site_of_row)]
     return combine_by_vote(graphs, majority)
 
 
@@ -97,12 +104,17 @@ def combine_by_vote(graphs: Sequence[set[Arc]], majority: bool) -> set[Arc]:
     return arcs | both_ways(lines)
 
 
-def extend_to_dag(graph: Iterable[Arc]) -> list[Arc]:
-    """A DAG of the class, by peeling off sinks. Where a vote left no valid class, a near one."""
+def extend_to_dag(graph: Iterable[Arc], columns: Sequence[str]) -> list[Arc]:
+    """
+    A DAG of the class, by peeling off sinks; where a vote left no valid class, a near one.
+
+    The order of `columns` settles each free choice.
+    """
     arcs = set(graph)
     edges = []
     while arcs:
-        sink = min(sorted({node for arc in arcs for node in arc}), key=partial(_objections, arcs))
+        linked = {node for arc in arcs for node in arc}
+        sink = min((node for node in columns if node in linked), key=partial(_objections, arcs))
         edges += [(node, sink) for node in sorted(_adjacent(arcs, sink))]
         arcs = {arc for arc in arcs if sink not in arc}
     return edges

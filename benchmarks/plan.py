@@ -27,8 +27,11 @@ EXPERIMENTS = {
     "tables": Experiment(accuracy.recover_graph, ("darls", "paper", *_PEERS)),
     "mixed": Experiment(accuracy.recover_graph, ("darls", *_PEERS)),
     "threshold": Experiment(accuracy.recover_graph, ("darls", "darls-alpha", "paper", *_PEERS)),
+    # MIIC is left out: the dense graphs that site effects induce slow it too much.
     "site-effects": Experiment(
-        accuracy.recover_graph, ("darls", "flop-centred", *_PEERS), ("alarm", "hepar2")
+        accuracy.recover_graph,
+        ("darls", "flop-centred", "flop", "tabu", "voting"),
+        ("alarm", "hepar2"),
     ),
     "splits": Experiment(accuracy.score_across_splits, ("paper",), datasets=1),
     "bootstrap": Experiment(accuracy.bootstrap_confidence, ("darls",), ("alarm",), datasets=1),
@@ -63,6 +66,8 @@ EXPERIMENTS = {
 
 # The networks on which `--preset paper` must reproduce the paper's Table 1.
 REPRODUCED = ("asia", "child", "alarm")
+_SLOW_PEERS = ("tabu", "miic", "voting")
+_SMALL_NETWORKS = ("asia", "sachs", "child", "insurance")
 _QUICK_VARIANTS = ("", "20-sites", "delayed", "2")
 
 
@@ -87,9 +92,13 @@ def _tasks(name: str, datasets: int | None, quick: bool) -> Iterator[Task]:
 
 def _count(name: str, method: str, network: str, datasets: int | None) -> int:
     experiment = EXPERIMENTS[name]
-    if datasets and not experiment.real_data:
+    if experiment.real_data:
+        return experiment.datasets
+    if datasets:
         return datasets
+    if method in _SLOW_PEERS or (name, method) == ("site-effects", "flop"):
+        return 10 if network in _SMALL_NETWORKS else 3
     if method == "paper":
-        # The published search takes minutes on a large network.
+        # The published search is slow on a large network.
         return 3 if name == "logistic" and network in REPRODUCED else 1
     return experiment.datasets

@@ -42,13 +42,12 @@ class Results:
         return self.folder / experiment / f"{method}.csv"
 
     def has(self, task: Task) -> bool:
-        key = [str(getattr(task, name)) for name in _KEY]
-        return any([row[name] for name in _KEY] == key for row in self._read(task))
+        return any(_is_of(task, row) for row in self._read(task))
 
     def add(self, task: Task, measures: Row) -> None:
         row = {name: getattr(task, name) for name in _KEY}
         row |= {name: f"{value:.10g}" for name, value in measures.items()}
-        self._write(task, [*self._read(task), row])
+        self._write(task, [*(old for old in self._read(task) if not _is_of(task, old)), row])
 
     def drop(self, tasks: Sequence[Task]) -> None:
         """Drop later replicates too: a mean must not mix rows of an old and a new version."""
@@ -67,3 +66,7 @@ class Results:
         columns = list(dict.fromkeys([*_KEY, *(name for row in rows for name in row)]))
         lines = [columns, *([str(row.get(name, "")) for name in columns] for row in rows)]
         write_atomically(path, "".join(",".join(line) + "\n" for line in lines))
+
+
+def _is_of(task: Task, row: dict[str, str]) -> bool:
+    return all(row[name] == str(getattr(task, name)) for name in _KEY)

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.accuracy import FIXED_LAMBDA, distances, edges_of, measure_result
+from benchmarks.accuracy import FIXED_LAMBDA, edges_of, measure_result
 from benchmarks.datasets import Dataset, data_path
 from benchmarks.peers import PEERS, miic
 from benchmarks.relay import delayed
@@ -62,7 +62,7 @@ def time_against_sites(task: Task) -> Row:
     """The paper times f(π) for one order; the default method is timed over a whole run."""
     data = task.draw("logistic").split_into(int(task.variant))
     one_order = ["--preset=paper", "--steps=0", f"--lambda={FIXED_LAMBDA}"]
-    one_order.append("--order=" + ",".join(data.frames[0].columns))
+    one_order.append("--order=" + ",".join(data.columns))
     return learn_over_daemons(data, one_order if task.method == "paper" else [])[1]
 
 
@@ -81,7 +81,8 @@ def time_masking(task: Task) -> Row:
 def recover_sachs(task: Task) -> Row:
     files = sorted(data_path("sachs").glob("*.csv"))[: 3 if task.quick else None]
     nodes, consensus = read_graph(data_path("sachs_consensus_edges.csv"))
-    frames = [np.log(pd.read_csv(file)) for file in files]
+    shuffled = np.random.default_rng(0).permutation(nodes)
+    frames = [np.log(pd.read_csv(file)[shuffled]) for file in files]
     data = Dataset(frames, dict.fromkeys(nodes, "gaussian"), consensus)
     if task.method in PEERS:
         graph = PEERS[task.method](data)
@@ -90,9 +91,12 @@ def recover_sachs(task: Task) -> Row:
         graph = set(edges_of(result)) | {
             (edge.target, edge.source) for edge in result.edges if edge.direction == "undetermined"
         }
-    row = distances(graph, graph, consensus)
+    counts = accuracy(graph, consensus)
     found = [((a, b) in graph, (b, a) in graph) for a, b in consensus]
-    return {name: row[name] for name in ("edges", "false", "missing")} | {
+    return {
+        "edges": counts.predicted,
+        "false": counts.false_positive,
+        "missing": counts.missing,
         "right": found.count((True, False)),
         "reversed": found.count((False, True)),
         "undirected": found.count((True, True)),
