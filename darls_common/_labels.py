@@ -67,9 +67,9 @@ def natural_order(label: str) -> tuple[float, list[str]]:
     return (math.inf if value is None else value), parts
 
 
-def nearest(name: str, names: Iterable[str]) -> str | None:
+def nearest(name: str, names: Iterable[str], cutoff: float = 0.6) -> str | None:
     spellings = {name_key(candidate): candidate for candidate in names}
-    matches = difflib.get_close_matches(name_key(name), spellings, n=1)
+    matches = difflib.get_close_matches(name_key(name), spellings, n=1, cutoff=cutoff)
     return spellings[matches[0]] if matches else None
 
 

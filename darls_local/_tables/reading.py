@@ -102,8 +102,7 @@ def usable_columns(table: Table, policy: Policy, schema: schema_pb2.Schema) -> l
 
 def _check_levels(variable: schema_pb2.Variable, policy: Policy, survey: bool) -> None:
     count = len(variable.levels)
-    # A survey asks about the digits 0 to 4 at once, whatever the policy lets a variable have.
-    limit = min(max(policy.max_levels, 5 * survey), MAX_LEVELS)
+    limit = min(policy.max_levels, MAX_LEVELS)
     if count > limit:
         raise refusal(
             "max_levels", f"`{variable.name}` has over {limit} levels. Merge some, or exclude it."

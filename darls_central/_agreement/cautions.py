@@ -1,0 +1,101 @@
+"""Warnings about variables that can be used, but perhaps not as the analyst expects."""
+
+from darls_central._agreement import disagreements
+from darls_central._agreement.families import Draft
+from darls_central._agreement.remarks import Remarks, counted, listed, quoted
+from darls_central._agreement.rows import Inspections, flagged, inspect_sites
+from darls_central._agreement.summaries import Summary
+from darls_central._federation import Federation
+from darls_common._v1 import schema_pb2
+
+_RARE_ROWS = 5
+# A site is expected to vary once its share of the rows off the commonest level is this many.
+_SURPRISING_ROWS = 10
+
+
+def add_cautions(
+    federation: Federation,
+    schema: schema_pb2.Schema,
+    drafts: list[Draft],
+    summaries: list[Summary],
+    inspections: Inspections,
+    remarks: Remarks,
+) -> None:
+    rows = {site: inspection.rows_used for site, inspection in inspections.items()}
+    constant, intervened = flagged(inspections, "constant"), flagged(inspections, "intervened")
+    odd_units = _find_odd_units(federation, schema, summaries, sum(rows.values()))
+    for draft, summary in zip(drafts, summaries, strict=True):
+        name = draft.column.name
+        _warn_of_unreadable(draft, inspections, remarks)
+        disagreements.warn_of_fewer_codes(draft, remarks)
+        # An experiment is reason enough for a site to stand out.
+        flat = [site for site in constant.get(name, []) if site not in intervened.get(name, [])]
+        if len(flat) == len(rows):
+            disagreements.warn_of_constant(draft, flat, True, remarks)
+        elif flat := [site for site in flat if _should_vary(summary, rows[site])]:
+            disagreements.warn_of_constant(draft, flat, False, remarks)
+        elif name in odd_units and name not in intervened and name not in constant:
+            sites = odd_units[name]
+            disagreements.warn_of_units(name, sites, len(sites) == len(rows), remarks)
+    _warn_of_rare_levels(drafts, summaries, remarks)
+
+
+def _should_vary(summary: Summary, rows: int) -> bool:
+    counts = summary.level_counts
+    return not counts or rows * (1 - max(counts) / sum(counts)) >= _SURPRISING_ROWS
+
+
+def _find_odd_units(
+    federation: Federation, schema: schema_pb2.Schema, summaries: list[Summary], rows: int
+) -> dict[str, list[str]]:
+    if len(federation.names) < 2 or all(summary.level_counts for summary in summaries):
+        return {}
+    pooled = schema_pb2.Schema(pooled_rows=rows)
+    pooled.MergeFrom(schema)
+    for variable, summary in zip(pooled.variables, summaries, strict=True):
+        if not variable.levels:
+            variable.centre, variable.scale = summary.mean, summary.spread
+    return flagged(inspect_sites(federation, pooled), "odd_units")
+
+
+def _warn_of_unreadable(draft: Draft, inspections: Inspections, remarks: Remarks) -> None:
+    name, filled = draft.column.name, draft.column.filled
+    malformed = {site: part.malformed_rows for site, part in filled.items() if part.malformed_rows}
+    unlisted = {
+        site: finding.unlisted_rows
+        for site, inspection in inspections.items()
+        for finding in inspection.findings
+        if finding.name == name and finding.unlisted_rows
+    }
+    if malformed and (unlisted or not draft.variable.levels):
+        remarks.warn(
+            f"`{name}` holds something other than a number in {_by_site(malformed)}, which counts "
+            "as missing. The site's own log, or `darls-local check` on its file, gives the lines."
+        )
+    elif unlisted and draft.column.declared.levels:
+        remarks.warn(
+            f"`{name}` has labels that are not among its `levels` in {_by_site(unlisted)}. Those "
+            "rows are dropped; `darls-central check` shows each site's labels."
+        )
+    elif unlisted:
+        remarks.warn(
+            f"`{name}` has labels too rare for a site to name in {_by_site(unlisted)}. Those rows "
+            "are dropped. To keep them, list the labels in the variable's `levels` or `merge`."
+        )
+
+
+def _by_site(rows: dict[str, int]) -> str:
+    return listed(f"{counted(count, 'row')} at {site}" for site, count in rows.items())
+
+
+def _warn_of_rare_levels(drafts: list[Draft], summaries: list[Summary], remarks: Remarks) -> None:
+    rare = [
+        draft.column.name
+        for draft, summary in zip(drafts, summaries, strict=True)
+        if any(0 < count < _RARE_ROWS for count in summary.level_counts)
+    ]
+    if rare:
+        remarks.warn(
+            f"Fewer than {_RARE_ROWS} rows in all hold some level of {quoted(rare)}, so little can "
+            "be learnt about it. `merge` in the study joins it to another."
+        )

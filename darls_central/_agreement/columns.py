@@ -1,0 +1,206 @@
+"""Asking the sites to describe their tables, and matching the columns by name."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+from darls_central._agreement.remarks import Remarks, config_lines, listed
+from darls_central._federation import Federation
+from darls_central._study import Declaration, Study
+from darls_common._errors import InputError
+from darls_common._labels import did_you_mean, label_key, name_key, natural_order, nearest
+from darls_common._toml import toml_value
+from darls_common._v1 import schema_pb2, site_pb2
+from darls_common._v1.schema_pb2 import Column as Described
+
+WITHHELD = {
+    Described.KIND_IDENTIFIER: "an identifier",
+    Described.KIND_DATE: "a date",
+    Described.KIND_FREE_TEXT: "free text",
+}
+_NO_VALUES = (Described.KIND_EMPTY, Described.KIND_CONSTANT)
+
+
+@dataclass
+class PooledColumn:
+    """One column, as each site that has it describes it."""
+
+    name: str
+    declared: Declaration
+    at: dict[str, Described]
+
+    def sites_with(self, *kinds: Described.Kind) -> list[str]:
+        return [site for site, described in self.at.items() if described.kind in kinds]
+
+    @cached_property
+    def filled(self) -> dict[str, Described]:
+        kinds = (Described.KIND_NUMBER, Described.KIND_TEXT)
+        return {site: self.at[site] for site in self.sites_with(*kinds)}
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """All that some site names, each in one spelling."""
+        spellings: dict[str, list[str]] = {}
+        for described in self.filled.values():
+            for label in described.labels:
+                spellings.setdefault(label_key(label), []).append(label)
+        return sorted(map(_usual_spelling, spellings.values()), key=natural_order)
+
+    @property
+    def varies(self) -> bool:
+        """Whether it has two values over all sites, though perhaps not at any one."""
+        constants = self.sites_with(Described.KIND_CONSTANT)
+        tags = {self.at[site].constant_tag for site in constants}
+        return len(tags) > 1 or len(self.sites_with(*_NO_VALUES)) < len(self.at)
+
+
+def declared_variable(name: str, declared: Declaration) -> schema_pb2.Variable:
+    return schema_pb2.Variable(
+        name=name,
+        family=declared.family or ("multinomial" if declared.categorical else ""),
+        missing_values=declared.missing_values,
+        missing_as_level=declared.missing_as_level,
+        merges=[
+            schema_pb2.Merge(level=level, labels=labels)
+            for level, labels in sorted(declared.merge.items())
+        ],
+        transform=declared.transform or "",
+    )
+
+
+def describe_sites(
+    federation: Federation, study: Study
+) -> tuple[dict[str, schema_pb2.Description], list[PooledColumn]]:
+    """Each site's description, and every column in the order of their names."""
+
+    def ask(varying: list[PooledColumn]) -> dict[str, schema_pb2.Description]:
+        variables = {
+            name_key(name): declared_variable(name, declared)
+            for name, declared in study.variables.items()
+        }
+        for column in varying:
+            variable = schema_pb2.Variable(name=column.name)
+            variables.setdefault(name_key(column.name), variable).varies = True
+        schema = schema_pb2.Schema(
+            variables=variables.values(),
+            missing_values=study.missing_values,
+            excluded=study.exclude,
+            included=study.include,
+        )
+        replies = federation.ask_each("Describe", site_pb2.Request(schema=schema))
+        return {
+            site: reply.description for site, reply in zip(federation.names, replies, strict=True)
+        }
+
+    descriptions = ask([])
+    columns = _match(descriptions, study)
+    # A site names the value of a constant column only once it is known to differ elsewhere.
+    if varying := [
+        column
+        for column in columns
+        if column.varies
+        and column.sites_with(Described.KIND_CONSTANT)
+        and not column.sites_with(*WITHHELD)
+        and len(column.at) == len(descriptions)
+    ]:
+        descriptions = ask(varying)
+        columns = _match(descriptions, study)
+    return descriptions, columns
+
+
+def _match(descriptions: dict[str, schema_pb2.Description], study: Study) -> list[PooledColumn]:
+    by_key: dict[str, dict[str, Described]] = {}
+    for site, description in descriptions.items():
+        for described in description.columns:
+            by_key.setdefault(name_key(described.name), {})[site] = described
+    declared = {name_key(name): declared for name, declared in study.variables.items()}
+    columns = [
+        PooledColumn(
+            _usual_spelling(described.name for described in at.values()),
+            declared.get(key, Declaration()),
+            at,
+        )
+        for key, at in by_key.items()
+    ]
+    return sorted(columns, key=lambda column: (natural_order(column.name), column.name))
+
+
+def _usual_spelling(spellings: Iterable[str]) -> str:
+    uses = Counter(spellings)
+    # Of equally common spellings, the one with the fewest capitals.
+    return max(uses, key=lambda spelling: (uses[spelling], spelling))
+
+
+def check_study_names(study: Study, columns: list[PooledColumn]) -> None:
+    names = [column.name for column in columns]
+    keys = set(map(name_key, names))
+    uses = [("exclude", study.exclude), ("include", study.include or ())]
+    uses += [("variables", tuple(study.variables))]
+    uses += [("intervened", site.intervened) for site in study.sites]
+    unknown = [
+        f"The study's `{setting}` names `{name}`, but no site offers such a column."
+        + (did_you_mean(name, names) or f" The columns are {listed(names)}.")
+        for setting, used in uses
+        for name in used
+        if name_key(name) not in keys
+    ]
+    if unknown:
+        raise InputError("\n".join(dict.fromkeys(unknown)))
+
+
+def keep_usable(
+    columns: list[PooledColumn], sites: tuple[str, ...], remarks: Remarks
+) -> list[PooledColumn]:
+    """The columns that can be variables. Of each other one, say why not."""
+    usable = []
+    for column in columns:
+        if column.sites_with(Described.KIND_NOT_ASKED):
+            continue
+        if withholding := column.sites_with(*WITHHELD):
+            _leave_withheld(column, withholding, remarks)
+        elif not column.varies and (len(column.at) > 1 or len(sites) == 1 or _is_empty(column)):
+            remarks.left_out[column.name] = "empty" if _is_empty(column) else "a constant"
+        elif lacking := [site for site in sites if site not in column.at]:
+            remarks.stop(_explain_lack(column, lacking, columns), column.name)
+        elif crowded := column.sites_with(Described.KIND_TOO_MANY_LABELS):
+            remarks.stop(
+                f"`{column.name}` has more labels at {listed(crowded)} than the policy rule "
+                "`max_levels` allows. Join some with `merge` in the study, or exclude it.",
+                column.name,
+            )
+        else:
+            usable.append(column)
+    return usable
+
+
+def _is_empty(column: PooledColumn) -> bool:
+    return len(column.sites_with(Described.KIND_EMPTY)) == len(column.at)
+
+
+def _leave_withheld(column: PooledColumn, sites: list[str], remarks: Remarks) -> None:
+    what = WITHHELD[min(column.at[site].kind for site in sites)]
+    remarks.left_out[column.name] = what
+    doubt = (
+        f"`{column.name}` looks like {what} at {listed(sites)}, so it cannot be a variable. If it "
+        "is none, that site can say so in its config:"
+        + config_lines(column.name, "identifier = false")
+    )
+    if column.declared.family or column.declared.transform:
+        remarks.stop(doubt, column.name)
+    elif column.filled:
+        remarks.warn(doubt)
+
+
+def _explain_lack(column: PooledColumn, lacking: list[str], columns: list[PooledColumn]) -> str:
+    text = f"`{column.name}` is missing at {listed(lacking)} (not in the table, or not offered)."
+    strays = [
+        other.name
+        for other in columns
+        if lacking[0] in other.at and not other.at.keys() & column.at.keys()
+    ]
+    twin = nearest(column.name, strays) or (strays[0] if len(strays) == 1 else None)
+    if twin and len(lacking) <= len(column.at):
+        text += f" If it is `{twin}` at {lacking[0]}, put this in that site's config:"
+        text += config_lines(twin, f"rename = {toml_value(column.name)}")
+    return text

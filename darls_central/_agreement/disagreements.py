@@ -1,0 +1,175 @@
+"""Signs that the sites do not mean the same thing by a column."""
+
+from itertools import combinations
+
+from darls_central._agreement.columns import PooledColumn
+from darls_central._agreement.families import Draft, is_yes_no
+from darls_central._agreement.remarks import (
+    Remarks,
+    as_written,
+    config_lines,
+    listed,
+    quoted,
+    study_lines,
+)
+from darls_common._labels import MISSING_LEVEL, as_number, label_key, nearest
+from darls_common._toml import toml_value
+from darls_common._v1.schema_pb2 import Column as Described
+
+# The labels that some sites hold, and those sites.
+_Group = tuple[list[str], list[str]]
+
+
+def kinds_agree(column: PooledColumn, remarks: Remarks) -> bool:
+    """Numbers at one site and text at another are a problem, unless they share labels."""
+    name, declared = column.name, column.declared
+    numbers = column.sites_with(Described.KIND_NUMBER)
+    texts = column.sites_with(Described.KIND_TEXT)
+    if not texts or not (numbers or declared.numeric):
+        return True
+    words = list(dict.fromkeys(label for site in texts for label in column.at[site].labels))
+    codes = list(dict.fromkeys(label for site in numbers for label in column.at[site].labels))
+    measured = declared.numeric or any(column.at[site].measured for site in numbers)
+    shared = (set(words) & set(codes)) - {MISSING_LEVEL}
+    if not measured and (shared or declared.levels or is_yes_no(column)):
+        return True
+    claim = f"numbers at {listed(numbers)}" if numbers else "numbers according to the study"
+    text = f"`{name}` holds {claim}, but text at {listed(texts)}"
+    words = [word for word in words if as_number(word) is None]
+    text += f" ({quoted(words)})." if words else "."
+    if measured or not words:
+        text += (
+            " If some text there stands for a missing value, list it in the study:"
+            + study_lines(name, missing_values=[*declared.missing_values, *(words[:3] or ["..."])])
+            + "\n  Otherwise run `darls-local check` at the site, and correct the file or give "
+            "the labels numbers with `recode` in its config."
+        )
+    else:
+        merge = {word: ["its code"] for word in words}
+        text += f" Say in the study which of the codes {quoted(codes)} each label has:"
+        text += study_lines(name, merge=merge)
+    remarks.stop(text, name)
+    return False
+
+
+def labels_agree(column: PooledColumn, remarks: Remarks) -> bool:
+    """Compare the sites' labels. False if some are clearly spellings of others."""
+    if column.declared.levels or column.declared.numeric or is_yes_no(column):
+        return True
+    if any(part.measured for part in column.filled.values()):
+        return True
+    name = column.name
+    for (ours, here), (theirs, there) in combinations(_groups(column), 2):
+        only_here = [label for label in ours if label not in theirs]
+        only_there = [label for label in theirs if label not in ours]
+        if not (only_here and only_there):
+            continue
+        text = (
+            f"`{name}` has the labels {quoted(ours)} at {listed(here)}, but {quoted(theirs)} at "
+            f"{listed(there)}."
+        )
+        twins = _twins(only_here, only_there)
+        disjoint = only_here == ours
+        if twins:
+            merge = {level: list(labels) for level, labels in column.declared.merge.items()}
+            for label, twin in twins.items():
+                level, other = sorted((label, twin), key=len, reverse=True)
+                merge.setdefault(level, []).extend([other, *merge.pop(other, [])])
+            text += (
+                f" If they mean the same, put this in the study:{study_lines(name, merge=merge)}"
+            )
+            if disjoint and len(twins) == len(ours) == len(theirs) > 1:
+                levels = study_lines(name, levels=column.labels)
+                remarks.stop(f"{text}\n  If they all differ, list them instead:{levels}", name)
+                return False
+            remarks.warn(text)
+            return True
+        complete = not any(column.at[site].has_unnamed for site in (*here, *there))
+        if len(ours) == len(theirs) > 1 and (disjoint or complete):
+            pairs = zip(theirs, ours, strict=True)
+            if any(as_number(label) is None for label in ours):
+                pairs = zip(only_there, only_here, strict=True)
+            recode = {old: as_written(new) for old, new in pairs}
+            remarks.warn(
+                f"{text} They count as {len(column.labels)} levels. If they mean the same, check "
+                f"which is which, and put lines like these in the config of {listed(there)}:"
+                + config_lines(name, f"recode = {toml_value(recode)}")
+            )
+            return True
+    return True
+
+
+def _groups(column: PooledColumn) -> list[_Group]:
+    """Sites with the same labels together, the largest group first."""
+    sites: dict[frozenset[str], list[str]] = {}
+    for site, part in column.filled.items():
+        sites.setdefault(frozenset(map(label_key, part.labels)) - {MISSING_LEVEL}, []).append(site)
+    groups = [
+        ([label for label in column.labels if label_key(label) in keys], members)
+        for keys, members in sites.items()
+    ]
+    return sorted(groups, key=lambda group: (-len(group[1]), group[0]))
+
+
+def _twins(ours: list[str], theirs: list[str]) -> dict[str, str]:
+    """For each of our labels, the one of theirs that shortens, lengthens or misspells it."""
+    twins = {}
+    free = [label for label in theirs if as_number(label) is None]
+    for label in ours:
+        if as_number(label) is not None:
+            continue
+        key = label_key(label)
+        # Labels that differ in a digit, such as `stage 1` and `stage 2`, are meant to.
+        alike = [other for other in free if _digits(other) == _digits(label)]
+        prefixed = [
+            o for o in alike if key.startswith(label_key(o)) or label_key(o).startswith(key)
+        ]
+        if twin := prefixed[0] if len(prefixed) == 1 else nearest(label, alike, cutoff=0.82):
+            twins[label] = twin
+            free.remove(twin)
+    return twins
+
+
+def _digits(label: str) -> list[str]:
+    return [character for character in label if character.isdigit()]
+
+
+def warn_of_constant(draft: Draft, sites: list[str], everywhere: bool, remarks: Remarks) -> None:
+    name = draft.column.name
+    if everywhere:
+        remarks.warn(
+            f"`{name}` is constant within each site, so its effects cannot be told from other "
+            "differences between them. If it only names the site, add it to `exclude`."
+        )
+        return
+    labels = draft.column.at[sites[0]].labels
+    if draft.variable.levels or len(labels) != 1:
+        fix = "If it was not recorded there, add it to `exclude`."
+    else:
+        codes = [*draft.column.declared.missing_values, as_written(labels[0])]
+        fix = "If it was not recorded there, add it to `exclude`; or mark that value as missing:"
+        fix += study_lines(name, missing_values=codes)
+    remarks.warn(f"`{name}` is constant at {listed(sites)}, but not elsewhere. {fix}")
+
+
+def warn_of_fewer_codes(draft: Draft, remarks: Remarks) -> None:
+    """A site with only 0 and 1, where the others grade from 0 up, may mean `any` by its 1."""
+    column, levels = draft.column, list(draft.variable.levels)
+    binary = [s for s, p in column.filled.items() if p.zero_or_one and p.labels == ["0", "1"]]
+    if binary and len(levels) > 3 and levels[0] == "0" and not column.declared.levels:
+        merge = {"1": [as_written(level) for level in levels[1:] if level != MISSING_LEVEL]}
+        remarks.warn(
+            f"`{column.name}` is only 0 or 1 at {listed(binary)}, but has {len(levels)} levels "
+            "elsewhere. If 1 there stands for all but 0, put this in the study:"
+            + study_lines(column.name, merge=merge)
+        )
+
+
+def warn_of_units(name: str, sites: list[str], everywhere: bool, remarks: Remarks) -> None:
+    where = f"differs so much between {listed(sites)}"
+    if not everywhere:
+        where = f"at {listed(sites)} is so unlike that at the other sites"
+    remarks.warn(
+        f"The mean or spread of `{name}` {where} that the units may differ. If they do, convert "
+        f"them in the site's config:{config_lines(name, 'multiply = FACTOR')}"
+    )

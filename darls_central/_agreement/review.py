@@ -1,0 +1,168 @@
+"""The steps of schema agreement, in order."""
+
+from dataclasses import dataclass, field
+from typing import cast
+
+from darls_central._agreed import AgreedSite, AgreedVariable, Agreement
+from darls_central._agreement import disagreements, rows
+from darls_central._agreement.cautions import add_cautions
+from darls_central._agreement.columns import (
+    PooledColumn,
+    check_study_names,
+    describe_sites,
+    keep_usable,
+)
+from darls_central._agreement.families import Draft, categorical_family, draft_variables
+from darls_central._agreement.remarks import Remarks, counted, listed
+from darls_central._agreement.summaries import Summary, summarise
+from darls_central._federation import Federation
+from darls_central._progress import Progress
+from darls_central._study import Study
+from darls_common._errors import InputError
+from darls_common._labels import MAX_VARIABLES, name_key
+from darls_common._v1 import schema_pb2
+from darls_common._variables import FamilyName, Variable
+
+# Of a count. Parents raise its variance above its mean; far beyond that, Poisson is a poor model.
+_VARIANCE_OVER_MEAN = (0.5, 4.0)
+# With a larger mean, a 0 is more likely a code for "missing" than a count.
+_MAX_COUNT_MEAN = 15.0
+
+
+@dataclass
+class Review:
+    """How far agreement got. With problems, the rest is as if their columns were excluded."""
+
+    columns: list[PooledColumn]
+    remarks: Remarks
+    sites: list[AgreedSite] = field(default_factory=list)
+    agreement: Agreement | None = None
+
+
+def agree(federation: Federation, study: Study, progress: Progress) -> Agreement:
+    progress.status("Agreeing on variables and rows")
+    review = review_sites(federation, study)
+    if review.remarks.problems or review.agreement is None:
+        raise InputError(review.remarks.explain_problems())
+    for note in _notes(review.agreement):
+        progress.note(note)
+    for warning in review.remarks.warnings:
+        progress.warn(warning)
+    return review.agreement
+
+
+def review_sites(federation: Federation, study: Study) -> Review:
+    descriptions, columns = describe_sites(federation, study)
+    check_study_names(study, columns)
+    remarks = Remarks(study)
+    review = Review(columns, remarks)
+    usable = [
+        column
+        for column in keep_usable(columns, federation.names, remarks)
+        if disagreements.kinds_agree(column, remarks)
+        and disagreements.labels_agree(column, remarks)
+    ]
+    if len(usable) > MAX_VARIABLES:
+        raise InputError(
+            f"The tables have {len(usable):,} usable columns, and the limit is {MAX_VARIABLES:,} "
+            "variables. Choose some with `include` in the study file."
+        )
+    limits = [description.limits for description in descriptions.values()]
+    drafts = draft_variables(federation, study, usable, limits, remarks)
+
+    # Leaving a variable out can bring rows back, so each time start again from the rows.
+    while drafts := [d for d in drafts if d.column.name not in _set_aside(remarks)]:
+        schema = _schema(drafts, study, federation)
+        inspections = rows.inspect_sites(federation, schema)
+        review.sites = [rows.agreed_site(s, descriptions[s], inspections[s]) for s in descriptions]
+        problems, excluded = len(remarks.problems), len(remarks.to_exclude)
+        rows.check_losses(review.sites, inspections, study.allow_row_loss, remarks)
+        rows.check_domains(drafts, inspections, remarks)
+        if len(remarks.to_exclude) > excluded:
+            continue
+        if len(remarks.problems) > problems:
+            return review
+        summaries = summarise(federation, schema, drafts)
+        constants = [d for d, summary in zip(drafts, summaries, strict=True) if summary.constant]
+        for draft in constants:
+            remarks.left_out[draft.column.name] = "a constant in the complete rows"
+        if not constants:
+            add_cautions(federation, schema, drafts, summaries, inspections, remarks)
+            intervened = rows.flagged(inspections, "intervened")
+            variables = tuple(
+                _settle(draft, summary, draft.column.name in intervened)
+                for draft, summary in zip(drafts, summaries, strict=True)
+            )
+            schema = _schema(drafts, study, federation)
+            review.agreement = Agreement(schema, variables, tuple(review.sites), remarks.left_out)
+            return review
+    if not remarks.problems:
+        reasons = _explain_left_out(remarks.left_out) or "The study excludes them all."
+        remarks.stop(f"No column can be a variable. {reasons} Check the tables and the study.")
+    elif len(remarks.to_exclude) > 1:
+        remarks.stop("No variable would be left. Check that the sites serve the right tables.")
+        remarks.to_exclude.clear()
+    return review
+
+
+def _set_aside(remarks: Remarks) -> set[str]:
+    return {*remarks.to_exclude, *remarks.left_out}
+
+
+def _schema(drafts: list[Draft], study: Study, federation: Federation) -> schema_pb2.Schema:
+    schema = schema_pb2.Schema(
+        variables=[draft.variable for draft in drafts], missing_values=study.missing_values
+    )
+    entries = dict(zip(federation.own_names, study.sites, strict=True))
+    for site_name in sorted(entries):
+        keys = set(map(name_key, entries[site_name].intervened))
+        if names := [v.name for v in schema.variables if name_key(v.name) in keys]:
+            schema.interventions.add(site_name=site_name, variables=names)
+    return schema
+
+
+def _settle(draft: Draft, summary: Summary, intervened: bool) -> AgreedVariable:
+    """Finish the draft in the light of its summary, in ways that leave the rows as they are."""
+    variable, declared = draft.variable, draft.column.declared
+    if variable.levels:
+        pairs = zip(variable.levels, summary.level_counts, strict=True)
+        variable.levels[:] = [level for level, count in pairs if count]
+        variable.family = declared.family or categorical_family(len(variable.levels))
+    elif draft.may_be_count and summary.mean <= _MAX_COUNT_MEAN:
+        low, high = _VARIANCE_OVER_MEAN
+        if low * summary.mean <= summary.spread**2 <= high * summary.mean:
+            variable.family = "poisson"
+    return AgreedVariable(
+        Variable(variable.name, cast(FamilyName, variable.family), tuple(variable.levels)),
+        inferred=declared.family is None,
+        transform=declared.transform,
+        intervened=intervened,
+        level_counts=tuple(filter(None, summary.level_counts)),
+        mean=summary.mean,
+        spread=summary.spread,
+    )
+
+
+def _explain_left_out(left_out: dict[str, str]) -> str:
+    reasons = ", ".join(f"`{name}` ({why})" for name, why in left_out.items())
+    return f"Left out: {reasons}." if reasons else ""
+
+
+def _notes(agreement: Agreement) -> list[str]:
+    used = sum(site.rows for site in agreement.sites)
+    notes = [
+        f"Using {counted(len(agreement.variables), 'variable')} and {counted(used, 'row')} "
+        f"at {counted(len(agreement.sites), 'site')}."
+    ]
+    inferred: dict[str, list[str]] = {}
+    for agreed in agreement.variables:
+        if agreed.inferred:
+            inferred.setdefault(agreed.variable.family, []).append(agreed.variable.name)
+    notes += [f"Inferred as {family}: {listed(names, 30)}." for family, names in inferred.items()]
+    notes += [_explain_left_out(agreement.left_out)] * bool(agreement.left_out)
+    notes += [
+        f"Dropped at {site.name}: {rows.describe_loss(site)}."
+        for site in agreement.sites
+        if site.rows_dropped
+    ]
+    return notes

@@ -1,0 +1,88 @@
+"""What a schema does to each site's rows."""
+
+from darls_central._agreed import AgreedSite
+from darls_central._agreement.families import Draft
+from darls_central._agreement.remarks import Remarks, counted, listed, study_lines
+from darls_central._federation import Federation
+from darls_common._v1 import schema_pb2, site_pb2
+
+Inspections = dict[str, schema_pb2.Inspection]
+
+
+def inspect_sites(federation: Federation, schema: schema_pb2.Schema) -> Inspections:
+    replies = federation.ask_each("Inspect", site_pb2.Request(schema=schema))
+    return {site: reply.inspection for site, reply in zip(federation.names, replies, strict=True)}
+
+
+def flagged(inspections: Inspections, flag: str) -> dict[str, list[str]]:
+    """For each variable, the sites whose finding on it has this field set."""
+    sites: dict[str, list[str]] = {}
+    for site, inspection in inspections.items():
+        for finding in inspection.findings:
+            if getattr(finding, flag):
+                sites.setdefault(finding.name, []).append(site)
+    return sites
+
+
+def agreed_site(
+    name: str, description: schema_pb2.Description, inspection: schema_pb2.Inspection
+) -> AgreedSite:
+    findings = sorted(inspection.findings, key=lambda finding: -finding.unusable_rows)
+    return AgreedSite(
+        name=name,
+        rows=inspection.rows_used,
+        rows_dropped=description.rows - inspection.rows_used,
+        dropped_by={f.name: f.unusable_rows for f in findings if f.unusable_rows},
+        limits=description.limits,
+    )
+
+
+def describe_loss(site: AgreedSite) -> str:
+    causes = listed(f"`{name}` in {rows:,}" for name, rows in site.dropped_by.items())
+    total = counted(site.rows + site.rows_dropped, "row")
+    if not site.rows:
+        return f"fewer than {site.limits.min_rows} of its {total} are complete (missing: {causes})"
+    return f"{site.rows_dropped:,} of its {total} are incomplete (missing: {causes})"
+
+
+def check_losses(
+    sites: list[AgreedSite], inspections: Inspections, allowed: bool, remarks: Remarks
+) -> None:
+    for site in sites:
+        costly = [finding.name for finding in inspections[site.name].findings if finding.costly]
+        if not site.rows:
+            remarks.stop(
+                f"Site {site.name} cannot take part under its policy rule `min_rows`: "
+                f"{describe_loss(site)}.",
+                *costly,
+            )
+        elif site.rows_dropped > site.rows and not allowed:
+            remarks.stop(
+                f"Site {site.name} would lose over half its rows: {describe_loss(site)}. "
+                "`allow_row_loss = true` in the study accepts that.",
+                *costly,
+            )
+
+
+def check_domains(drafts: list[Draft], inspections: Inspections, remarks: Remarks) -> None:
+    offending = flagged(inspections, "out_of_domain")
+    for draft in drafts:
+        name, variable = draft.column.name, draft.variable
+        if name not in offending:
+            continue
+        if variable.family == "poisson":
+            need = "A poisson variable needs whole numbers from 0 up"
+        elif variable.transform and variable.family == "gamma":
+            need = "A gamma variable of logarithms needs values above 1"
+        else:
+            need = (
+                f"A {'logarithm' if variable.transform else 'gamma variable'} needs values above 0"
+            )
+        text = f"{need}, but `{name}` has others at {listed(offending[name])}. Change the study"
+        parts = draft.column.filled.values()
+        if variable.family != "poisson" and all(part.non_negative for part in parts):
+            codes = [*draft.column.declared.missing_values, 0]
+            text += f"; or if 0 stands for missing, add:{study_lines(name, missing_values=codes)}"
+        else:
+            text += ", or list codes that stand for missing in its `missing_values`."
+        remarks.stop(text, name)

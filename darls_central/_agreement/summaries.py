@@ -1,0 +1,69 @@
+"""Pooled level counts, means and spreads, over the rows used."""
+
+import math
+from dataclasses import dataclass
+
+from darls_central._agreement.families import Draft
+from darls_central._federation import Federation
+from darls_common._v1 import schema_pb2, site_pb2
+
+_MAX_TALLIES = 4
+# Sums of squares keep 12 digits of a variance that is at least this share of the mean square...
+_WELL_CENTRED = 1e-4
+# ...and masked sums, whose last place is 5e-20, keep as many of one that is at least this.
+_WELL_SCALED = 1e-7
+# A smaller spread, as a share of the mean, is rounding error.
+_RESOLUTION = 1e-14
+
+
+@dataclass(frozen=True)
+class Summary:
+    level_counts: tuple[float, ...] = ()
+    mean: float = 0.0
+    spread: float = 1.0
+
+    @property
+    def constant(self) -> bool:
+        if self.level_counts:
+            return sum(map(bool, self.level_counts)) < 2
+        return self.spread <= _RESOLUTION * abs(self.mean)
+
+
+def summarise(
+    federation: Federation, schema: schema_pb2.Schema, drafts: list[Draft]
+) -> list[Summary]:
+    """One round, unless a column lies far from 0 for its spread: then again, around its mean."""
+    request = site_pb2.Request(schema=schema)
+    variables = request.schema.variables
+    for variable, draft in zip(variables, drafts, strict=True):
+        if not variable.levels:
+            variable.scale = _rough_scale(draft)
+    size = 1 + sum(len(variable.levels) or 2 for variable in variables)
+    for _ in range(_MAX_TALLIES):
+        sums = iter(federation.sum("Tally", request, size).tolist())
+        rows, summaries, settled = next(sums), [], True
+        for variable in variables:
+            if variable.levels:
+                summaries.append(Summary(tuple(next(sums) for _ in variable.levels)))
+                continue
+            mean, square = next(sums) / rows, next(sums) / rows
+            variance = max(square - mean**2, 0.0)
+            summary = Summary(
+                mean=variable.centre + variable.scale * mean,
+                spread=variable.scale * math.sqrt(variance),
+            )
+            summaries.append(summary)
+            if variance < max(_WELL_CENTRED * square, _WELL_SCALED):
+                settled = False
+                variable.centre = summary.mean
+                # Never so small that rounding, in the variance or the mean, could blow z up.
+                shrink = math.sqrt(variance + 1e-14 * square + 1e-18)
+                variable.scale = max(variable.scale * shrink, 1e-16 * abs(summary.mean), 1e-307)
+        if settled:
+            break
+    return summaries
+
+
+def _rough_scale(draft: Draft) -> float:
+    magnitudes = [part.magnitude for part in draft.column.filled.values() if part.labels != ["0"]]
+    return 10.0 ** min(max(3 * max(magnitudes, default=0), -307), 308)
