@@ -15,6 +15,9 @@ METHODS = (*HANDSHAKES, "Describe", "Inspect", *SUMS)
 MAX_REQUEST_BYTES = 20 * 2**20
 MAX_REPLY_BYTES = 36 * 2**20
 
+# How people see and write the fingerprint of a certified key.
+FINGERPRINT_PATTERN = r"^[0-9a-f]{4}(-[0-9a-f]{4}){7}$"
+
 
 class UnknownSessionError(DarlsError):
     """The site no longer has the session's keys, so they must be agreed again."""

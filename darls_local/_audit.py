@@ -12,18 +12,26 @@ from darls_common._errors import DarlsError, InputError
 FORMAT_VERSION = 1
 
 
+@dataclass(frozen=True)
+class Caller:
+    name: str  # from its certificate; without TLS, its IP address
+    key: str | None = None  # the fingerprint of its certified key
+    admitted: bool = True
+
+
 @dataclass
 class Entry:
     """One request. It has no room for a cell, a label or an error's text."""
 
     caller: str
+    caller_key: str | None
     rpc: str
     request_bytes: int
     reply_bytes: int = 0
     variables: Sequence[str] = ()
-    schema: str | None = None  # its pin
+    schema_pin: str | None = None
     masked: bool = False
-    outcome: str = "answered"  # or refused, invalid, failed
+    outcome: str = "answered"  # or refused, invalid, failed; or rekey, for a session that is gone
     rule: str | None = None  # that refused it
 
 

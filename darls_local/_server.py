@@ -12,7 +12,8 @@ from darls_common._address import Address
 from darls_common._errors import DarlsError, InputError
 from darls_common._grpc import MAX_ERROR_BYTES, STATUS_OF_ERROR, open_server
 from darls_common._protocol import METHODS, SERVICE
-from darls_local._site import Caller, Site
+from darls_local._audit import Caller
+from darls_local._site import Site
 
 if TYPE_CHECKING:
     from darls_local._access import Gate

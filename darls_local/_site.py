@@ -1,8 +1,6 @@
 """One table behind its policy. Every request, embedded or remote, passes through `Site.handle`."""
 
-import hmac
 import logging
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
@@ -10,14 +8,16 @@ from google.protobuf.message import DecodeError, Message
 from numpy.typing import NDArray
 
 from darls_common._errors import DarlsError, InputError, MismatchError, RefusedError
+from darls_common._hashes import keyed_hash
 from darls_common._protocol import (
     HANDSHAKES,
     PROTOCOL_VERSION,
+    UnknownSessionError,
     qualified_name,
     refusing_rule,
 )
 from darls_common._v1 import schema_pb2, site_pb2, sums_pb2
-from darls_local._audit import AuditLog, Entry
+from darls_local._audit import AuditLog, Caller, Entry
 from darls_local._pin import schema_pin
 from darls_local._policy import Policy, RequestBudget, refusal
 from darls_local._sums import Sums
@@ -33,13 +33,6 @@ _M = TypeVar("_M", bound=Message)
 # Parsing can multiply a message's size a hundredfold, so the parts that need no more are held to
 # this, well above the largest real schema.
 _MAX_PART_BYTES = 2 * 2**20
-
-
-@dataclass(frozen=True)
-class Caller:
-    name: str
-    key: str = ""  # the fingerprint of its certified key
-    admitted: bool = True
 
 
 class Site:
@@ -58,14 +51,14 @@ class Site:
         self._audit = audit
         self._masker = masker
         # Both survive a restart, and the fingerprint, which leaves, says nothing of the secret.
-        self._fingerprint = hmac.digest(private_key, b"fingerprint" + table.digest, "sha256")[:16]
-        self._secret = hmac.digest(private_key, b"resampling" + table.digest, "sha256")
+        self._fingerprint = keyed_hash(private_key, b"fingerprint" + table.digest)[:16]
+        self._secret = keyed_hash(private_key, b"resampling" + table.digest)
         self._budget = RequestBudget(policy)
         self._cache = SumsCache()
 
     def handle(self, method: str, payload: bytes, caller: Caller) -> bytes:
         """Answer a serialised Request. Raises only DarlsError, whose text quotes no data."""
-        entry = Entry(caller.name, method, len(payload))
+        entry = Entry(caller.name, caller.key, method, len(payload))
         try:
             reply = self._answer(method, payload, caller, entry)
             reply.fingerprint = self._fingerprint
@@ -74,6 +67,9 @@ class Site:
             return answer
         except RefusedError as error:
             entry.outcome, entry.rule = "refused", refusing_rule(error) or "access"
+            raise
+        except UnknownSessionError:
+            entry.outcome = "rekey"
             raise
         except DarlsError:
             entry.outcome = "invalid"
@@ -111,8 +107,9 @@ class Site:
             entry.variables = [variable.name for variable in schema.variables]
             return site_pb2.Reply(inspection=inspection)
         if request.session:
-            session = self._required_masker().session(request.session)
-            summand = session.mask(self._sum(method, request, name, entry), method, payload)
+            masker = self._required_masker()
+            session = masker.session(request.session)
+            summand = masker.mask(session, method, payload, self._sum(method, request, name, entry))
             entry.masked = True
         elif self._policy.require_masking:
             raise refusal("require_masking", "this run does not use secure aggregation")
@@ -142,7 +139,7 @@ class Site:
             entry.variables = [variable.name for variable in schema.variables]
             return values
         prepared = self._prepare(request, name, entry)
-        entry.schema = prepared.pin
+        entry.schema_pin = prepared.pin
         batch = _parse(sums_pb2.Batch, request.batch)
         values = prepared.sums.answer(method, batch)
         if self._audit:
@@ -164,9 +161,11 @@ class Site:
 
     def _approved_schema(self, request: site_pb2.Envelope, entry: Entry) -> schema_pb2.Schema:
         schema = _parse(schema_pb2.Schema, request.schema)
-        entry.schema = schema_pin(schema)
-        if self._policy.pinned_schema not in (None, entry.schema):
-            raise refusal("pinned_schema", f"the steward has not approved schema {entry.schema}")
+        entry.schema_pin = schema_pin(schema)
+        if self._policy.pinned_schema not in (None, entry.schema_pin):
+            raise refusal(
+                "pinned_schema", f"the steward has not approved schema {entry.schema_pin}"
+            )
         return schema
 
     def _name_in(self, request: site_pb2.Envelope) -> str:

@@ -78,7 +78,7 @@ def _make_links(sites: Sequence[SiteEntry], connection: Connection, stack: ExitS
     if connection.certs and any(site.address for site in sites):
         from darls_common._credentials import load_credentials
 
-        credentials = load_credentials(Path(connection.certs))
+        credentials = load_credentials(Path(connection.certs), "coordinator")
     links: list[Link] = []
     for site, name in zip(sites, embedded_names(sites), strict=True):
         if site.address:

@@ -63,7 +63,7 @@ def serve(
         from darls_local._masking import Masker
 
         gate = Gate(certs)
-        masker = Masker(gate, rules)
+        masker = Masker(gate.credentials, rules)
     elif rules.require_masking:
         raise InputError(f"{policy} sets require_masking, which needs TLS. Give --certs DIR.")
     server = Server(Address.parse(listen), gate, insecure)
