@@ -16,7 +16,7 @@ from darls_common._labels import label_key, name_key
 from darls_common._toml import Label, parse_toml, read_text
 from darls_common._variables import FamilyName
 
-__all__ = ["Declaration", "SiteEntry", "Study", "gather_study", "name_key"]
+__all__ = ["Declaration", "SiteEntry", "Study", "gather_study", "name_key", "site_at"]
 
 _ADDRESS = re.compile(r"(\[[0-9A-Za-z:.%]+\]|[^\s:/\\\[\]=,]+):([0-9]{1,9})")
 
@@ -165,13 +165,19 @@ def _relative_to(folder: Path, site: SiteEntry) -> SiteEntry:
     return site.model_copy(update={key: resolve(path) for key, path in paths.items() if path})
 
 
+def site_at(address: str) -> SiteEntry:
+    if not _is_address(address.strip()):
+        raise InputError(
+            f"`{address}` is no site address. Write HOST:PORT, with a port from 1 to 65535."
+        )
+    return SiteEntry.model_validate({"address": address})
+
+
 def _entry_for(source: Any) -> SiteEntry:
+    if isinstance(source, SiteEntry):
+        return source
     if isinstance(source, str) and re.search(r":\d+/?\s*$", source) and not os.path.exists(source):
-        if not _is_address(source.strip()):
-            raise InputError(
-                f"`{source}` is no site address. Write HOST:PORT, with a port from 1 to 65535."
-            )
-        return SiteEntry.model_validate({"address": source})
+        return site_at(source)
     if isinstance(source, str | os.PathLike) or hasattr(source, "columns"):
         return SiteEntry.model_validate({"data": source})
     raise InputError(

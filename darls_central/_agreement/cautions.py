@@ -34,9 +34,15 @@ def add_cautions(
             disagreements.warn_of_constant(draft, flat, True, remarks)
         elif flat := [site for site in flat if _should_vary(summary, rows[site])]:
             disagreements.warn_of_constant(draft, flat, False, remarks)
-        elif name in odd_units and name not in intervened and name not in constant:
-            sites = odd_units[name]
-            disagreements.warn_of_units(name, sites, len(sites) == len(rows), remarks)
+    # Experiments on one variable move its descendants too, so those sites are not suspected.
+    experimenting = {site for sites in intervened.values() for site in sites}
+    suspects = {
+        name: sites
+        for name, sites in odd_units.items()
+        if name not in constant and name not in intervened and experimenting.isdisjoint(sites)
+    }
+    if suspects:
+        disagreements.warn_of_units(suspects, len(rows), remarks)
     _warn_of_rare_levels(drafts, summaries, remarks)
 
 

@@ -8,17 +8,13 @@ from functools import cached_property
 from darls_central._agreement.remarks import Remarks, config_lines, listed
 from darls_central._federation import Federation
 from darls_central._study import Declaration, Study
+from darls_common._described import WITHHELD
 from darls_common._errors import InputError
 from darls_common._labels import did_you_mean, label_key, name_key, natural_order, nearest
 from darls_common._toml import toml_value
 from darls_common._v1 import schema_pb2, site_pb2
 from darls_common._v1.schema_pb2 import Column as Described
 
-WITHHELD = {
-    Described.KIND_IDENTIFIER: "an identifier",
-    Described.KIND_DATE: "a date",
-    Described.KIND_FREE_TEXT: "free text",
-}
 _NO_VALUES = (Described.KIND_EMPTY, Described.KIND_CONSTANT)
 
 
@@ -32,6 +28,10 @@ class PooledColumn:
 
     def sites_with(self, *kinds: Described.Kind) -> list[str]:
         return [site for site, described in self.at.items() if described.kind in kinds]
+
+    @property
+    def excluded(self) -> bool:
+        return bool(self.sites_with(Described.KIND_NOT_ASKED))
 
     @cached_property
     def filled(self) -> dict[str, Described]:
@@ -155,7 +155,7 @@ def keep_usable(
     """The columns that can be variables. Of each other one, say why not."""
     usable = []
     for column in columns:
-        if column.sites_with(Described.KIND_NOT_ASKED):
+        if column.excluded:
             continue
         if withholding := column.sites_with(*WITHHELD):
             _leave_withheld(column, withholding, remarks)

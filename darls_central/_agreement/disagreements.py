@@ -165,11 +165,14 @@ def warn_of_fewer_codes(draft: Draft, remarks: Remarks) -> None:
         )
 
 
-def warn_of_units(name: str, sites: list[str], everywhere: bool, remarks: Remarks) -> None:
-    where = f"differs so much between {listed(sites)}"
-    if not everywhere:
-        where = f"at {listed(sites)} is so unlike that at the other sites"
+def warn_of_units(suspects: dict[str, list[str]], site_count: int, remarks: Remarks) -> None:
+    """`suspects` has, for each variable, the sites that find themselves unlike the rest."""
+    places = [
+        f"`{name}` {'between' if len(sites) == site_count else 'at'} {listed(sites)}"
+        for name, sites in suspects.items()
+    ]
     remarks.warn(
-        f"The mean or spread of `{name}` {where} that the units may differ. If they do, convert "
-        f"them in the site's config:{config_lines(name, 'multiply = FACTOR')}"
+        f"Means or spreads differ enough to suggest other units: {'; '.join(places)}. If the "
+        "units do differ, convert them in the site's config:"
+        + config_lines(next(iter(suspects)), "multiply = FACTOR")
     )

@@ -44,7 +44,7 @@ def agree(federation: Federation, study: Study, progress: Progress) -> Agreement
     review = review_sites(federation, study)
     if review.remarks.problems or review.agreement is None:
         raise InputError(review.remarks.explain_problems())
-    for note in _notes(review.agreement):
+    for note in notes_on(review.agreement):
         progress.note(note)
     for warning in review.remarks.warnings:
         progress.warn(warning)
@@ -148,7 +148,7 @@ def _explain_left_out(left_out: dict[str, str]) -> str:
     return f"Left out: {reasons}." if reasons else ""
 
 
-def _notes(agreement: Agreement) -> list[str]:
+def notes_on(agreement: Agreement) -> list[str]:
     used = sum(site.rows for site in agreement.sites)
     notes = [
         f"Using {counted(len(agreement.variables), 'variable')} and {counted(used, 'row')} "

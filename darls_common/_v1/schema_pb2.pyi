@@ -98,7 +98,7 @@ class Limits(_message.Message):
     def __init__(self, min_rows: _Optional[int] = ..., max_coefficient: _Optional[float] = ..., max_parameters_per_row: _Optional[float] = ..., min_cell: _Optional[int] = ..., require_masking: _Optional[bool] = ..., max_levels: _Optional[int] = ..., min_label_rows: _Optional[int] = ...) -> None: ...
 
 class Column(_message.Message):
-    __slots__ = ("name", "kind", "missing_rows", "malformed_rows", "labels", "has_unnamed", "measured", "whole", "non_negative", "positive", "zero_or_one", "zero_to_four", "magnitude", "constant_tag")
+    __slots__ = ("name", "kind", "missing_rows", "malformed_rows", "labels", "has_unnamed", "measured", "whole", "non_negative", "positive", "zero_or_one", "magnitude", "constant_tag")
     class Kind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
         __slots__ = ()
         KIND_NOT_ASKED: _ClassVar[Column.Kind]
@@ -130,7 +130,6 @@ class Column(_message.Message):
     NON_NEGATIVE_FIELD_NUMBER: _ClassVar[int]
     POSITIVE_FIELD_NUMBER: _ClassVar[int]
     ZERO_OR_ONE_FIELD_NUMBER: _ClassVar[int]
-    ZERO_TO_FOUR_FIELD_NUMBER: _ClassVar[int]
     MAGNITUDE_FIELD_NUMBER: _ClassVar[int]
     CONSTANT_TAG_FIELD_NUMBER: _ClassVar[int]
     name: str
@@ -144,10 +143,9 @@ class Column(_message.Message):
     non_negative: bool
     positive: bool
     zero_or_one: bool
-    zero_to_four: bool
     magnitude: int
     constant_tag: int
-    def __init__(self, name: _Optional[str] = ..., kind: _Optional[_Union[Column.Kind, str]] = ..., missing_rows: _Optional[int] = ..., malformed_rows: _Optional[int] = ..., labels: _Optional[_Iterable[str]] = ..., has_unnamed: _Optional[bool] = ..., measured: _Optional[bool] = ..., whole: _Optional[bool] = ..., non_negative: _Optional[bool] = ..., positive: _Optional[bool] = ..., zero_or_one: _Optional[bool] = ..., zero_to_four: _Optional[bool] = ..., magnitude: _Optional[int] = ..., constant_tag: _Optional[int] = ...) -> None: ...
+    def __init__(self, name: _Optional[str] = ..., kind: _Optional[_Union[Column.Kind, str]] = ..., missing_rows: _Optional[int] = ..., malformed_rows: _Optional[int] = ..., labels: _Optional[_Iterable[str]] = ..., has_unnamed: _Optional[bool] = ..., measured: _Optional[bool] = ..., whole: _Optional[bool] = ..., non_negative: _Optional[bool] = ..., positive: _Optional[bool] = ..., zero_or_one: _Optional[bool] = ..., magnitude: _Optional[int] = ..., constant_tag: _Optional[int] = ...) -> None: ...
 
 class Inspection(_message.Message):
     __slots__ = ("rows_used", "findings")

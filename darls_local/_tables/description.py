@@ -103,7 +103,6 @@ def _describe_numbers(described: Described, values: NDArray[np.float64], logged:
     described.non_negative = low >= 0
     described.positive = low > 0
     described.zero_or_one = described.whole and low >= 0 and high <= 1
-    described.zero_to_four = described.whole and low >= 0 and high <= 4
     if logged:
         values = np.log(values[values > 0])
     if size := root_mean_square(values):

@@ -100,14 +100,14 @@ def _find_start(rows: list[list[str]], lines: list[int], width: int) -> tuple[in
     # A header names its columns apart, and fills at least as many as any title does.
     distinct = {position: len(set(rows[position]) - {""}) for position in headers}
     best = [position for position in headers if distinct[position] == max(distinct.values())]
-    if len(best) > 1 and rows[best[-1]] != rows[best[0]]:
-        # Of equally good rows, one set apart by an empty line is a title.
-        if lines[best[-1]] - lines[best[-2]] == best[-1] - best[-2]:
-            advice = config_advice(f"header_line = {lines[best[0]]}")
-            raise InputError(
-                f"lines {lines[best[0]]} and {lines[best[-1]]} both look like headers. "
-                f"{advice}, with the line that holds the names."
-            )
+    # Of equally good rows, one set apart by an empty line is a title.
+    rivals = len(best) > 1 and rows[best[-1]] != rows[best[0]]
+    if rivals and lines[best[-1]] - lines[best[-2]] == best[-1] - best[-2]:
+        advice = config_advice(f"header_line = {lines[best[0]]}")
+        raise InputError(
+            f"lines {lines[best[0]]} and {lines[best[-1]]} both look like headers. "
+            f"{advice}, with the line that holds the names."
+        )
     return best[-1], True
 
 

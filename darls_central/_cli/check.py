@@ -1,0 +1,71 @@
+"""`darls-central check`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from darls_central._agreement import Review, notes_on, overview, review_sites, starter_study
+from darls_central._cli.connection import Certs, Insecure, Masking, Wait
+from darls_central._cli.screen import Screen
+from darls_central._federation import Connection, diagnose, open_federation
+from darls_central._study import Study, gather_study, site_at
+from darls_common._errors import InputError, UnreachableError
+from darls_common._files import write_atomically
+from darls_common._terminal import printable
+
+
+def check(
+    study_file: Annotated[
+        Path | None, typer.Argument(metavar="[STUDY]", help="A study file, or a list of sites.")
+    ] = None,
+    site: Annotated[
+        list[str] | None, typer.Option(metavar="HOST:PORT", help="A site's address; repeatable.")
+    ] = None,
+    data: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="A table to serve in this process; repeatable."),
+    ] = None,
+    write_study: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a study file to start from.")
+    ] = None,
+    certs: Certs = None,
+    insecure: Insecure = False,
+    wait: Wait = None,
+    masking: Masking = "auto",
+) -> None:
+    """Show what a run would use, and each problem with its fix."""
+    study = gather_study(study_file, [*map(site_at, site or ()), *(data or ())])
+    if write_study and write_study.exists():
+        raise InputError(f"{write_study} exists already. Give --write-study another name.")
+    connection = Connection(certs, insecure, wait, masking)
+    # Asked to wait, let the federation do so: it too names the cause when it gives up.
+    if not wait:
+        _reach_sites(study, connection)
+    screen = Screen()
+    with open_federation(study.sites, connection, screen) as federation:
+        review = review_sites(federation, study)
+        print(overview(review, federation.names), end="\n\n", flush=True)
+    _check_knowledge(review, study)
+    if review.agreement and not review.remarks.problems:
+        print(printable("\n".join(notes_on(review.agreement))), flush=True)
+    for warning in review.remarks.warnings:
+        screen.warn(warning)
+    if write_study:
+        write_atomically(write_study, starter_study(review, study, write_study.parent))
+        print(printable(f"Wrote {write_study}."), flush=True)
+    if review.remarks.problems:
+        raise InputError(review.remarks.explain_problems())
+    print("Ready to run.")
+
+
+def _reach_sites(study: Study, connection: Connection) -> None:
+    outcomes = list(zip(study.sites, diagnose(study.sites, connection), strict=True))
+    if problems := [problem for _, problem in outcomes if problem]:
+        remote = any(site.address for site, problem in outcomes if problem)
+        heading = f"{len(problems)} of {len(outcomes)} sites cannot take part."
+        raise (UnreachableError if remote else InputError)("\n".join([heading, *problems]))
+
+
+def _check_knowledge(review: Review, study: Study) -> None:
+    pass

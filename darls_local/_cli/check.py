@@ -1,0 +1,88 @@
+"""`darls-local check`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from darls_common._described import KINDS, WITHHELD
+from darls_common._errors import InputError
+from darls_common._labels import did_you_mean, name_key
+from darls_common._terminal import aligned, printable
+from darls_common._v1 import schema_pb2
+from darls_common._v1.schema_pb2 import Column as Described
+from darls_local._policy import load_policy
+
+_FLAGS = {
+    "has_unnamed": "has unnamed values",
+    "measured": "measured",
+    "whole": "whole",
+    "non_negative": "none below 0",
+    "positive": "all above 0",
+    "zero_or_one": "only 0 and 1",
+}
+
+
+def check(
+    data: Annotated[Path, typer.Argument(envvar="DARLS_TABLE", help="The site's table.")],
+    config: Annotated[
+        Path | None,
+        typer.Option(envvar="DARLS_CONFIG", metavar="FILE", help="How to read the table."),
+    ] = None,
+    policy: Annotated[
+        Path | None,
+        typer.Option(envvar="DARLS_POLICY", metavar="FILE", help="What may leave the site."),
+    ] = None,
+) -> None:
+    """Show how a table is read, and what the site would tell a coordinator about it."""
+    from darls_local._tables import describe, open_table
+
+    rules = load_policy(policy)
+    table = open_table(data, config)
+    _say(f"{data}: {table.rows:,} rows and {len(table.names):,} columns ({'; '.join(table.facts)})")
+    for key, rows in table.intervened.items():
+        _say(f"`{table.names[key]}` was set by experiment in {rows.sum():,} rows.")
+    for notice in table.notices:
+        print(printable(f"warning: {notice}"), file=sys.stderr)
+    for name in rules.columns or ():
+        if name_key(name) not in table.names:
+            raise InputError(
+                f"{policy} offers `{name}`, but {data} has no such column."
+                + (did_you_mean(name, table.names.values()) or " Correct `columns`.")
+            )
+
+    description = describe(table, data.stem, rules, schema_pb2.Schema())
+    _say("\nA coordinator is told the site's name, its number of rows, the policy's limits, and:\n")
+    header = ("column", "read as", "missing", "labels named", "flags")
+    print(aligned([header, *map(_row, description.columns)]))
+    kinds = {column.kind for column in description.columns}
+    told = {name_key(column.name) for column in description.columns}
+    remarks = [f"\nA label is named only if {rules.min_label_rows} or more rows hold it."]
+    if kinds & WITHHELD.keys():
+        remarks.append(
+            "Identifiers, dates and free text are never variables: only the name leaves."
+        )
+    if Described.KIND_CONSTANT in kinds:
+        remarks.append("A constant is named only if the coordinator finds that other sites differ.")
+    if Described.KIND_TOO_MANY_LABELS in kinds:
+        remarks.append(f"To offer over {rules.max_levels} labels, raise the policy's `max_levels`.")
+    if hidden := [name for key, name in table.names.items() if key not in told]:
+        remarks.append(f"Not offered by the policy, and so not even named: {', '.join(hidden)}.")
+    _say("\n".join(remarks))
+
+
+def _say(text: str) -> None:
+    print(printable(text), flush=True)
+
+
+def _row(column: Described) -> tuple[str, ...]:
+    flags = [words for flag, words in _FLAGS.items() if getattr(column, flag)]
+    if column.kind == Described.KIND_NUMBER:
+        flags.append(f"size about 1e{3 * column.magnitude}")
+    if column.malformed_rows:
+        flags.append(f"{column.malformed_rows:,} malformed")
+    if column.kind == Described.KIND_CONSTANT:
+        flags.append(f"hash {column.constant_tag:04x}")
+    missing = "" if column.kind in WITHHELD else f"{column.missing_rows:,}"
+    return column.name, KINDS[column.kind], missing, ", ".join(column.labels), ", ".join(flags)
