@@ -9,6 +9,7 @@ import typer
 from darls_central import _exports
 from darls_central._cli.screen import Screen
 from darls_central._result import Result
+from darls_common._errors import InputError
 from darls_common._files import write_atomically
 
 
@@ -31,6 +32,9 @@ def export(
     """Write a learned graph in another program's format."""
     screen = Screen()
     loaded = Result.load(result)
+    source = result / "result.json" if result.is_dir() else result
+    if out is not None and out.exists() and out.samefile(source):
+        raise InputError(f"--out would overwrite {source}, the result itself. Choose another file.")
     text = _exports.export(loaded, format, cpdag, screen.warn)
     if out is None:
         # Bytes, so that a redirected file is UTF-8 whatever the console's encoding.

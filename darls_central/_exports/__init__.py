@@ -20,6 +20,7 @@ _WRITERS: dict[str, Callable[[ResultRecord, bool, Warn], str]] = {
     "tetrad": graphs.tetrad,
     "bnlearn": graphs.bnlearn,
     "bif": bif.bif,
+    "xmlbif": bif.xmlbif,
     "svg": lambda result, cpdag, _: render_svg(result, cpdag),
 }
 FORMATS = tuple(_WRITERS)

@@ -1,12 +1,14 @@
-"""An all-categorical model with its probabilities, in the Bayesian Interchange Format."""
+"""An all-categorical model with its probabilities: the Bayesian Interchange Format and its XML."""
 
 import itertools
 import math
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from xml.etree import ElementTree
 
 from darls_central._exports.names import Warn, changes, stand_ins, warn_of
+from darls_central._exports.xml import xml_document, xml_name
 from darls_central._records import NodeModel, ResultRecord
 from darls_common._errors import InputError
 
@@ -28,11 +30,8 @@ _SIGNS = {"<=": "le_", ">=": "ge_", "≤": "le_", "≥": "ge_", "<": "lt_", ">":
 def bif(result: ResultRecord, cpdag: bool, warn: Warn) -> str:
     levels = {variable.name: variable.levels for variable in result.variables}
     _check_exportable(result, levels, cpdag)
-    names = stand_ins(list(levels), _word)
-    labels = {name: stand_ins(listed, _label) for name, listed in levels.items()}
-    changed = changes(names)
-    changed += [f"in {names[name]}, {line}" for name in levels for line in changes(labels[name])]
-    warn_of(changed, "bif", warn)
+    names, labels, changed = _spellings(levels, _word, _label)
+    warn_of(changed, "bif", warn, "The xmlbif format holds the same model under its own names.")
 
     lines = [*(f"// {line}" for line in changed), "network darls {", "}"]
     for name, written in labels.items():
@@ -50,6 +49,43 @@ def bif(result: ResultRecord, cpdag: bool, warn: Warn) -> str:
             lines.append(f"  {start} {', '.join(map(repr, probabilities))};")
         lines.append("}")
     return "\n".join([*lines, ""])
+
+
+def xmlbif(result: ResultRecord, cpdag: bool, warn: Warn) -> str:
+    levels = {variable.name: variable.levels for variable in result.variables}
+    _check_exportable(result, levels, cpdag)
+    names, labels, changed = _spellings(levels, xml_name, xml_name)
+    warn_of(changed, "xmlbif", warn)
+
+    add = ElementTree.SubElement
+    root = ElementTree.Element("BIF", VERSION="0.3")
+    network = add(root, "NETWORK")
+    add(network, "NAME").text = "darls"
+    for name, written in labels.items():
+        variable = add(network, "VARIABLE", TYPE="nature")
+        add(variable, "NAME").text = names[name]
+        for label in written.values():
+            add(variable, "OUTCOME").text = label
+    for model in result.models:
+        definition = add(network, "DEFINITION")
+        add(definition, "FOR").text = names[model.variable]
+        for parent in model.parents:
+            add(definition, "GIVEN").text = names[parent]
+        add(definition, "TABLE").text = " ".join(
+            repr(value) for _, row in _conditionals(model, levels) for value in row
+        )
+    return xml_document(root)
+
+
+def _spellings(
+    levels: dict[str, list[str]], mend_name: Callable[[str], str], mend_label: Callable[[str], str]
+) -> tuple[dict[str, str], dict[str, dict[str, str]], list[str]]:
+    """How each variable and each of its levels is written, and a line for each that changes."""
+    names = stand_ins(list(levels), mend_name)
+    labels = {name: stand_ins(listed, mend_label) for name, listed in levels.items()}
+    changed = changes(names)
+    changed += [f"in {names[name]}, {line}" for name in levels for line in changes(labels[name])]
+    return names, labels, changed
 
 
 def _check_exportable(result: ResultRecord, levels: dict[str, list[str]], cpdag: bool) -> None:
@@ -79,7 +115,7 @@ def _check_exportable(result: ResultRecord, levels: dict[str, list[str]], cpdag:
 def _conditionals(
     model: NodeModel, levels: dict[str, list[str]]
 ) -> Iterator[tuple[tuple[str, ...], list[float]]]:
-    """Each case of the parents' levels, with the probabilities of the child's levels."""
+    """Each case of the parents' levels, the last changing fastest, with the child's shares."""
     table = {tuple(row.parent_levels): row.probabilities for row in model.table or ()}
     estimates = {
         (term.parent, term.parent_level, term.level): term.estimate for term in model.coefficients

@@ -5,12 +5,14 @@ from collections.abc import Callable
 from xml.etree import ElementTree
 
 from darls_central._exports.names import Warn, changes, stand_ins, warn_of
+from darls_central._exports.xml import xml_document, xml_name
 from darls_central._records import Edge, ResultRecord
 from darls_central._report.directions import is_reversible
 from darls_common._errors import InputError
 
 _CONTROL = r"\x00-\x1f\x7f"
-_DOT_STYLES = {"likelihood": "dashed", "undetermined": "dotted"}
+# The file holds the DAG's arc, while Graphviz draws no more of its direction than is known.
+_DOT_LOOKS = {"likelihood": {"style": "dashed"}, "undetermined": {"arrowhead": "none"}}
 
 
 def dot(result: ResultRecord, cpdag: bool, warn: Warn) -> str:
@@ -28,7 +30,7 @@ def dot(result: ResultRecord, cpdag: bool, warn: Warn) -> str:
         if cpdag and is_reversible(edge):
             facts["dir"] = "none"
         elif is_reversible(edge):
-            facts["style"] = _DOT_STYLES[edge.direction]
+            facts |= _DOT_LOOKS[edge.direction]
         listed = ", ".join(f"{key}={_quoted(text)}" for key, text in facts.items())
         lines.append(
             f"  {_quoted(names[edge.source])} -> {_quoted(names[edge.target])} [{listed}];"
@@ -37,7 +39,7 @@ def dot(result: ResultRecord, cpdag: bool, warn: Warn) -> str:
 
 
 def graphml(result: ResultRecord, cpdag: bool, warn: Warn) -> str:
-    names = _names(result, "graphml", _replacing(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]"), warn)
+    names = _names(result, "graphml", xml_name, warn)
     add = ElementTree.SubElement
     root = ElementTree.Element("graphml", xmlns="http://graphml.graphdrawing.org/xmlns")
     for key, owner, kind in (
@@ -49,16 +51,14 @@ def graphml(result: ResultRecord, cpdag: bool, warn: Warn) -> str:
         add(root, "key", {"id": key, "for": owner, "attr.name": key, "attr.type": kind})
     graph = add(root, "graph", edgedefault="directed")
     for variable in result.variables:
-        add(
-            add(graph, "node", id=names[variable.name]), "data", key="family"
-        ).text = variable.family
+        node = add(graph, "node", id=names[variable.name])
+        add(node, "data", key="family").text = variable.family
     for edge in result.edges:
         for source, target in arcs(edge, cpdag):
             element = add(graph, "edge", source=names[source], target=names[target])
             for key, text in _facts(edge).items():
                 add(element, "data", key=key).text = text
-    ElementTree.indent(root)
-    return f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(root, "unicode")}\n'
+    return xml_document(root)
 
 
 def dagitty(result: ResultRecord, cpdag: bool, warn: Warn) -> str:

@@ -32,6 +32,6 @@ def changes(written: dict[str, str]) -> list[str]:
     return [f"{name!r} is written as {new}" for name, new in written.items() if name != new]
 
 
-def warn_of(changed: Sequence[str], format: str, warn: Warn) -> None:
+def warn_of(changed: Sequence[str], format: str, warn: Warn, *advice: str) -> None:
     if changed:
-        warn("\n  ".join([f"The {format} format cannot hold some names:", *changed]))
+        warn("\n  ".join([f"The {format} format cannot hold some names:", *changed, *advice]))

@@ -23,6 +23,10 @@ class Effects:
         self._models = {model.variable: model for model in result.models}
         self._edges = {(edge.source, edge.target): edge for edge in result.edges}
         self._numbers = {name: number for number, name in enumerate(result.order)}
+        self._touching: dict[str, list[Edge]] = {name: [] for name in result.order}
+        for edge in result.edges:
+            self._touching[edge.source].append(edge)
+            self._touching[edge.target].append(edge)
 
     def panels(self) -> list[Markup]:
         """What selecting each node shows."""
@@ -64,10 +68,10 @@ class Effects:
             variable.intervened and "set by experiment in some rows",
         ]
         parents, children, neighbours = [], [], []
-        for edge in self._result.edges:
+        for edge in self._touching[name]:
             if name == edge.target:
                 (neighbours if mark_of(edge) is OPEN else parents).append((edge.source, edge))
-            elif name == edge.source:
+            else:
                 (neighbours if mark_of(edge) is OPEN else children).append((edge.target, edge))
         return tag(
             "div",

@@ -53,7 +53,7 @@ def draw_graph(result: ResultRecord, cpdag: bool = False) -> Picture:
         for lines in labels
     ]
     links = [(number[edge.source], number[edge.target]) for edge in result.edges]
-    drawing = lay_out(sizes, links)
+    drawing = lay_out(tuple(sizes), tuple(links))
 
     marks = [OPEN if cpdag and mark is FAVOURED else mark for mark in map(mark_of, result.edges)]
     edges = [

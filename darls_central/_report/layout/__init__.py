@@ -1,18 +1,22 @@
 """A layered drawing of a DAG, after Sugiyama: rank, order, space and route each component."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 from darls_central._report.layout.layers import Layers
-from darls_central._report.layout.ranks import Link
+from darls_central._report.layout.ranks import Link, rank, stagger
 from darls_central._report.layout.routes import Box, Drawing, draw, transpose
 
 __all__ = ["Box", "Drawing", "lay_out"]
 
 _PAGE = complex(1100, 900)
 _NARROWEST_SHELF = 420.0
+_WIDEST_LAYER = 850.0
+_TOLERABLE_SHRINKAGE = 1.35
 
 
-def lay_out(sizes: Sequence[complex], links: Sequence[Link]) -> Drawing:
+@lru_cache(maxsize=1)  # a run draws its graph twice: in the report, and as graph.svg
+def lay_out(sizes: tuple[complex, ...], links: tuple[Link, ...]) -> Drawing:
     """Draw boxes of at least these sizes (width + height·j). Links run from lower numbers up."""
     connected, isolated = [], []
     downwards = None
@@ -22,12 +26,10 @@ def lay_out(sizes: Sequence[complex], links: Sequence[Link]) -> Drawing:
             isolated.append(Drawing(size, {members[0]: Box(size / 2, size)}, {}))
             continue
         number = {node: index for index, node in enumerate(members)}
-        layers = Layers(len(members), [(number[a], number[b]) for a, b in links if a in number])
-        own = [sizes[node] for node in members]
-        choices = {
-            True: draw(layers, list(map(transpose, own))).transposed(),
-            False: draw(layers, own),
-        }
+        choices = _choices(
+            [sizes[node] for node in members],
+            [(number[a], number[b]) for a, b in links if a in number],
+        )
         if downwards is None:  # the largest component decides for all
             downwards = _shrinkage(choices[True]) <= _shrinkage(choices[False])
         chosen = choices[downwards]
@@ -41,6 +43,18 @@ def lay_out(sizes: Sequence[complex], links: Sequence[Link]) -> Drawing:
         _shelve(parts, width, gap) for parts, gap in ((connected, 36), (isolated, 12)) if parts
     ]
     return _shelve(groups, 0, 30)
+
+
+def _choices(sizes: list[complex], links: list[Link]) -> dict[bool, Drawing]:
+    """Drawings of one component, by whether they run downwards or to the right."""
+    ranks = rank(len(sizes), links)
+    layers, turned = Layers(ranks, links), list(map(transpose, sizes))
+    down, right = draw(layers, turned).transposed(), draw(layers, sizes)
+    if min(_shrinkage(down), _shrinkage(right)) > _TOLERABLE_SHRINKAGE:
+        thinned = stagger(ranks, links, [size.real for size in sizes], _WIDEST_LAYER)
+        if thinned != ranks:
+            down = min(down, draw(Layers(thinned, links), turned).transposed(), key=_shrinkage)
+    return {True: down, False: right}
 
 
 def _shrinkage(drawing: Drawing) -> float:

@@ -5,13 +5,14 @@ from bisect import bisect_left, bisect_right, insort
 from collections.abc import Sequence
 from itertools import pairwise
 
-from darls_central._report.layout.ranks import Link, rank
+from darls_central._report.layout.ranks import Link
 
 # Effort is counted in edge segments, not seconds, so that every machine draws the same picture.
 _MAX_BENDS = 12_000
 _SEGMENT_SWEEPS = 18_000
 _SWEEPS = 8
 _MAX_STARTS = 30
+_MAX_SIFTED_PAIRS = 300_000
 
 
 class Layers:
@@ -22,9 +23,9 @@ class Layers:
     get no bends and are drawn directly.
     """
 
-    def __init__(self, size: int, links: Sequence[Link]) -> None:
-        self.size = size
-        self.ranks = rank(size, links)
+    def __init__(self, ranks: Sequence[int], links: Sequence[Link]) -> None:
+        self.size = size = len(ranks)
+        self.ranks = list(ranks)
         self.chains: dict[Link, list[int]] = {}
         self.before: list[list[int]] = [[] for _ in range(size)]
         self.after: list[list[int]] = [[] for _ in range(size)]
@@ -63,7 +64,8 @@ class Layers:
         self.rows = min(found)[1]
         for row in self.rows:
             self._number(row)
-        for _ in range(4 if starts else 1):
+        pairs = sum(len(row) ** 2 for row in self.rows)
+        for _ in range(min(4, _MAX_SIFTED_PAIRS // pairs)):
             for row in self.rows:
                 self._sift(row)
 
@@ -94,14 +96,12 @@ class Layers:
 
     def _sift(self, row: list[int]) -> None:
         """Move each node to the place in its row where its edges cross the fewest."""
+        sides = (self.before, self.after)
         ends = {
             node: [sorted(self._places[other] for other in side[node]) for side in sides]
-            for sides in [(self.before, self.after)]
             for node in row
         }
         for node in list(row):
-            if node >= self.size and len(row) > 80:
-                continue
             row.remove(node)
             cost = least = best = 0
             for place, other in enumerate(row, 1):

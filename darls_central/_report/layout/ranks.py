@@ -1,11 +1,13 @@
 """Layers that make edges as short as they can be: the network simplex of Gansner et al. (1993)."""
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 Link = tuple[int, int]
 
-# Bounds the pivots times the edges. Every step keeps the layers valid, so stopping early is safe.
+# Bounds the passes times the edges. Every step keeps the layers valid, so stopping early is safe.
 _WORK = 2_000_000
+_MAX_DROP = 4
 
 
 def rank(size: int, links: Sequence[Link]) -> list[int]:
@@ -17,6 +19,9 @@ def rank(size: int, links: Sequence[Link]) -> list[int]:
         surplus[source] += 1
         surplus[target] -= 1
 
+    if size * len(links) > _WORK:
+        return ranks
+
     tree: list[Link] = []
     joined = {0}
     while len(joined) < size:
@@ -24,7 +29,7 @@ def rank(size: int, links: Sequence[Link]) -> list[int]:
         tree.append(_tighten(ranks, joined, crossing))
         joined.update(tree[-1])
 
-    for pivot in range(min(10 * size, _WORK // max(len(links), 1))):
+    for pivot in range(min(10 * size, _WORK // (len(links) + 5 * size))):
         cut = _negative_cut(tree, surplus, pivot)
         if cut is None:
             break
@@ -33,6 +38,27 @@ def rank(size: int, links: Sequence[Link]) -> list[int]:
         tree[index] = _tighten(ranks, tails, entering)
     lowest = min(ranks)
     return [value - lowest for value in ranks]
+
+
+def stagger(
+    ranks: Sequence[int], links: Sequence[Link], widths: Sequence[float], room: float
+) -> list[int]:
+    """Thin out layers wider than `room`, by moving nodes that have no children further down."""
+    moved = list(ranks)
+    filled: defaultdict[int, float] = defaultdict(float)
+    for layer, width in zip(ranks, widths, strict=True):
+        filled[layer] += width
+    degrees = Counter(target for _, target in links)
+    leaves = set(degrees) - {source for source, _ in links}
+    # Those with one parent go first, since each parent's edge takes room in the layers it passes.
+    for node in sorted(leaves, key=lambda node: (degrees[node], ranks[node], node)):
+        if filled[ranks[node]] <= room:
+            continue
+        filled[ranks[node]] -= widths[node]
+        while moved[node] < ranks[node] + _MAX_DROP and filled[moved[node]] + widths[node] > room:
+            moved[node] += 1
+        filled[moved[node]] += widths[node]
+    return moved
 
 
 def _tighten(ranks: list[int], moving: set[int], candidates: list[Link]) -> Link:

@@ -5,6 +5,7 @@ A point is x + yj. Layers follow one another along x; `Drawing.transposed` turns
 An edge crosses each layer in a straight line that clears its boxes, and curves only between layers.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -47,10 +48,10 @@ def transpose(point: complex) -> complex:
 
 
 def draw(layers: Layers, sizes: Sequence[complex]) -> Drawing:
-    # A box grows until the arrows that enter it fit side by side.
+    # A box grows until the arrows that enter it, and the lines that leave it, fit side by side.
     breadths = [
-        max(size.imag, min(_PORT_GAP * len(before) + 6, _MAX_PORT_ROOM))
-        for size, before in zip(sizes, layers.before, strict=False)
+        max(size.imag, min(_PORT_GAP * max(len(before), len(after) / 2) + 6, _MAX_PORT_ROOM))
+        for size, before, after in zip(sizes, layers.before, layers.after, strict=False)
     ]
     across = spread(layers, breadths)
     halves = [breadth / 2 for breadth in breadths] + [1.0] * (len(across) - layers.size)
@@ -77,10 +78,10 @@ def _bands(
     bands = []
     start = 0.0
     for row in layers.rows:
-        end = start + max(sizes[node].real for node in row if node < layers.size)
+        end = start + max((sizes[node].real for node in row if node < layers.size), default=1)
         bands.append((start, end))
         runs = [abs(across[node] - across[other]) for node in row for other in layers.after[node]]
-        start = end + min(36 + 0.11 * max(runs, default=0), 110)
+        start = end + min(34 + 0.07 * math.hypot(*runs), 190)
     return bands
 
 

@@ -7,6 +7,7 @@ from darls_central._report.layout.layers import Layers
 
 _NODE_GAP = 12.0
 _BEND_GAP = 7.0
+_GRAVITY = 0.15  # a weak pull to the middle, without which a deep graph leans sideways
 _NODE_SWEEPS = 30_000
 _MAX_SWEEPS = 60
 
@@ -34,7 +35,7 @@ def spread(layers: Layers, breadths: Sequence[float]) -> list[float]:
         [(other, 2.0 ** ((node >= size) + (other >= size))) for other in before + after]
         for node, (before, after) in enumerate(zip(layers.before, layers.after, strict=True))
     ]
-    totals = [sum(pull for _, pull in listed) for listed in pulls]
+    totals = [_GRAVITY + sum(pull for _, pull in listed) for listed in pulls]
     rows = list(zip(layers.rows, offsets, strict=True))
     for _ in range(max(4, min(_NODE_SWEEPS // len(centres), _MAX_SWEEPS))):
         for row, packed in rows:
