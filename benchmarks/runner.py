@@ -14,6 +14,7 @@ from unittest import mock
 import psutil
 
 from benchmarks.plan import EXPERIMENTS
+from benchmarks.sanity import absurdity
 from benchmarks.tasks import Results, Row, Task
 from darls_common._errors import DarlsError
 
@@ -32,7 +33,7 @@ def run_tasks(tasks: Sequence[Task], results: Results, jobs: int) -> int:
         else:
             results.add(task, outcome)
             news = " ".join(f"{name}={value:g}" for name, value in outcome.items())
-            if EXPERIMENTS[task.experiment].on_daemons:
+            if "seconds" in outcome:
                 (results.folder / "machine.txt").write_text(_machine() + "\n")
         print(f"[{number}/{len(tasks)}] {task}: {news}", file=sys.stderr, flush=True)
     return failures
@@ -59,11 +60,12 @@ def _outcomes(tasks: Sequence[Task], jobs: int) -> Iterator[tuple[Task, Row | st
 
 def _attempt(task: Task) -> Row | str:
     try:
-        return EXPERIMENTS[task.experiment].run(task)
+        row = EXPERIMENTS[task.experiment].run(task)
     except DarlsError as error:
         return str(error)
     except Exception:
         return traceback.format_exc()
+    return (absurdity(task, row) if task.quick else None) or row
 
 
 def _machine() -> str:

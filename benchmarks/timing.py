@@ -70,7 +70,11 @@ def time_masking(task: Task) -> Row:
     data = task.draw("logistic").split_into(2 if task.quick else 4)
     plain, plain_row = learn_over_daemons(data)
     masked, masked_row = learn_over_daemons(data, ["--masking=on"], tls=True)
+    if plain.secure_aggregation or not masked.secure_aggregation:
+        raise DarlsError("One run should have been masked and the other not. Unset DARLS_MASKING.")
     return {
+        "plain_bytes": plain_row["bytes"],
+        "masked_bytes": masked_row["bytes"],
         "plain_seconds": plain_row["seconds"],
         "masked_seconds": masked_row["seconds"],
         "graph_difference": accuracy(edges_of(masked), edges_of(plain)).shd,
