@@ -62,8 +62,9 @@ def graphml(result: ResultRecord, cpdag: bool, warn: Warn) -> str:
 
 
 def dagitty(result: ResultRecord, cpdag: bool, warn: Warn) -> str:
-    # dagitty reads a node called `graph` as the graph's own options.
-    names = _names(result, "dagitty", _replacing(rf"[\\{_CONTROL}]|(?<=^graph)$"), warn)
+    # dagitty refuses the names `graph` and `node`, even in quotes.
+    refused = rf"[\\{_CONTROL}]|(?<=^graph)$|(?<=^node)$"
+    names = _names(result, "dagitty", _replacing(refused), warn)
     lines = ["pdag {" if cpdag else "dag {", *map(_quoted, names.values())]
     for edge in result.edges:
         link = "--" if cpdag and is_reversible(edge) else "->"

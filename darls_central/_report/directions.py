@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from darls_central._records import Edge
+from darls_central._records import Direction, Edge
 
 
 class Mark(NamedTuple):
@@ -15,6 +15,14 @@ FIXED = Mark("->", "→", "direction fixed by structure, intervention or knowled
 FAVOURED = Mark("~>", "⇢", "direction favoured by the likelihood alone")
 OPEN = Mark("--", "—", "direction undetermined")
 MARKS = (FIXED, FAVOURED, OPEN)
+
+REASONS: dict[Direction, str] = {
+    "structure": "Every graph with the same independences points this way.",
+    "intervention": "Follows from the rows in which a variable was set by experiment.",
+    "knowledge": "Follows from the study's tiers, or its required or forbidden edges.",
+    "likelihood": "The reverse has the same independences, but fits worse under these families.",
+    "undetermined": "The data cannot tell. Which end is listed first is arbitrary.",
+}
 
 
 def mark_of(edge: Edge) -> Mark:

@@ -67,7 +67,9 @@ class Effects:
             variable.differs_by_site and "baseline differs by site",
             variable.intervened and "set by experiment in some rows",
         ]
-        parents, children, neighbours = [], [], []
+        parents: list[tuple[str, Edge]] = []
+        children: list[tuple[str, Edge]] = []
+        neighbours: list[tuple[str, Edge]] = []
         for edge in self._touching[name]:
             if name == edge.target:
                 (neighbours if mark_of(edge) is OPEN else parents).append((edge.source, edge))

@@ -18,6 +18,7 @@ FONT = "Helvetica, Arial, 'Liberation Sans', sans-serif"
 INK = "#1f2933"
 _FONT_SIZE = 14
 _LEGEND_FONT_SIZE = 12
+_LEGEND_LINES = 3
 _LINE_HEIGHT = 16
 _MARGIN = 16
 _COLOURS = {FIXED: "#323f4b", FAVOURED: "#c2570c", OPEN: "#7b8794"}
@@ -167,7 +168,7 @@ def _frame(box: Box, differs_by_site: bool, intervened: bool) -> Markup:
 
 
 def _legend(result: ResultRecord, marks: set[Mark], width: float) -> tuple[list[Markup], complex]:
-    """A key to what the picture uses, in lines that fit `width`; and the room that it takes."""
+    """A key to what the picture uses, in columns that fit `width`; and the room that it takes."""
     sample, box = [0j, 6, 12, 28 - ARROW_LENGTH, 28], Box(14, 24 + 13j)
     entries = [(_line(sample, mark), mark.meaning) for mark in MARKS if mark in marks]
     if any(edge.confidence is not None for edge in result.edges):
@@ -181,17 +182,20 @@ def _legend(result: ResultRecord, marks: set[Mark], width: float) -> tuple[list[
         sign = tag("text", "!", x=12, y=5, fill="#b42318", font_weight="bold", font_size=16)
         entries.append(([sign], "the fit did not converge: this graph may be wrong"))
 
+    if not entries:
+        return [], 0j
+    lengths = [36 + _text_width(meaning, _LEGEND_FONT_SIZE) for _, meaning in entries]
+    for lines in range(1, _LEGEND_LINES + 1):
+        widths = [max(lengths[top : top + lines]) + 28 for top in range(0, len(entries), lines)]
+        if sum(widths) <= width:
+            break
     drawn = []
-    left, top, widest = 0.0, 32.0, 0.0
-    for symbol, meaning in entries:
-        length = 36 + _text_width(meaning, _LEGEND_FONT_SIZE)
-        if left and left + length > width:
-            left, top = 0.0, top + 20
+    for index, (symbol, meaning) in enumerate(entries):
+        column, line = divmod(index, lines)
         text = tag("text", meaning, x=36, y=4, fill="#52606d")
-        drawn.append(tag("g", symbol, text, transform=_shift(complex(left, top))))
-        widest = max(widest, left + length)
-        left += length + 24
-    return drawn, complex(widest, top + 6) if entries else 0j
+        corner = complex(sum(widths[:column]), 32 + 20 * line)
+        drawn.append(tag("g", symbol, text, transform=_shift(corner)))
+    return drawn, complex(sum(widths) - 28, 18 + 20 * min(lines, len(entries)))
 
 
 def _shift(corner: complex) -> str:

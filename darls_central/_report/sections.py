@@ -4,7 +4,7 @@ import json
 
 from darls_central._records import ResultRecord, SiteRecord, VariableRecord
 from darls_central._report.charts import line_chart
-from darls_central._report.directions import mark_of
+from darls_central._report.directions import REASONS, mark_of
 from darls_central._report.markup import Content, tag
 from darls_central._report.tables import Cell, Number, count, measure, note, share, table
 
@@ -37,7 +37,12 @@ def edges(result: ResultRecord) -> Content:
         ]
         for edge in result.edges
     ]
-    return [note(explanation, " Select a heading to sort."), table(headings, rows, sortable=True)]
+    used = {edge.direction for edge in result.edges}
+    key = [[tag("dt", kind), tag("dd", why)] for kind, why in REASONS.items() if kind in used]
+    return [
+        note(explanation, " Select a heading to sort."),
+        tag("div", table(headings, rows, sortable=True), tag("dl", key), class_="columns"),
+    ]
 
 
 def missed_pairs(result: ResultRecord) -> Content:
@@ -56,15 +61,12 @@ def missed_pairs(result: ResultRecord) -> Content:
         if pair.adjacent >= _RARE
     ]
     headings = ["A", "B", "Confidence", "A → B", "B → A", "Undirected"]
+    rarer = " Rarer pairs are in result.json." if len(missed) > len(rows) else ""
+    if not rows:
+        return note(f"No pair outside the graph is joined in {_RARE:.0%} of resamples.", rarer)
     return [
-        note(
-            f"Pairs that the graph leaves apart but at least {_RARE:.0%} of resamples join: "
-            f"{len(rows) or 'none'}.",
-            f" result.json also lists {len(missed) - len(rows)} rarer."
-            if missed[len(rows) :]
-            else "",
-        ),
-        table(headings, rows, sortable=True) if rows else None,
+        note(f"Pairs outside the graph that at least {_RARE:.0%} of resamples join.", rarer),
+        table(headings, rows, sortable=True),
     ]
 
 
@@ -150,10 +152,13 @@ def search(result: ResultRecord) -> Content:
 
 def run(result: ResultRecord) -> Content:
     traffic = result.communication
-    stages = result.trace.rounds_by_stage.items()
+    stages: list[list[Cell]] = [
+        [tag("span", stage, class_="part"), count(rounds)]
+        for stage, rounds in result.trace.rounds_by_stage.items()
+    ]
     communication: list[list[Cell]] = [
         ["Rounds", count(traffic.rounds)],
-        *([tag("span", stage, class_="part"), count(rounds)] for stage, rounds in stages),
+        *stages,
         ["Bytes sent", count(traffic.bytes_sent)],
         ["Bytes received", count(traffic.bytes_received)],
         ["Secure aggregation", Number(None, "on" if result.secure_aggregation else "off")],

@@ -117,9 +117,12 @@ def test_text_formats(format, cpdag, expected):
     assert exact(PLAIN, format, cpdag).split() == expected.split()
 
 
-def test_dagitty_quotes_awkward_names():
-    quoted = re.findall(r'"((?:\\"|[^"])*)"', exact(RESULT, "dagitty"))
-    assert [name.replace('\\"', '"') for name in quoted[: len(AWKWARD)]] == AWKWARD
+def test_dagitty_quotes_awkward_names_and_avoids_its_keywords():
+    said = []
+    quoted = re.findall(r'"((?:\\"|[^"])*)"', export(RESULT, "dagitty", warn=said.append))
+    written = [name.replace('\\"', '"') for name in quoted[: len(AWKWARD)]]
+    assert written == ["node_" if name == "node" else name for name in AWKWARD]
+    assert "'node' is written as node_" in said[0]
 
 
 def test_bnlearn_lists_all_parents_and_replaces_its_own_separators():
