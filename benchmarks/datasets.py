@@ -60,6 +60,11 @@ class Dataset:
     def site_of_row(self) -> NDArray[np.int64]:
         return np.repeat(np.arange(len(self.frames)), [len(frame) for frame in self.frames])
 
+    @property
+    def sample(self) -> Sample:
+        sites = [{name: frame[name].to_numpy() for name in frame.columns} for frame in self.frames]
+        return Sample(self.edges, self.families, sites)
+
     def split_into(self, sites: int) -> "Dataset":
         """The same rows over another number of sites."""
         pooled = self.pooled
@@ -68,8 +73,7 @@ class Dataset:
 
     def write(self, folder: Path) -> list[Path]:
         """Write the site files, whose paths are returned, and a study.toml that embeds them."""
-        sites = [{name: frame[name].to_numpy() for name in frame.columns} for frame in self.frames]
-        return write_sample(Sample(self.edges, self.families, sites), folder)
+        return write_sample(self.sample, folder)
 
 
 def data_path(name: str) -> Path:

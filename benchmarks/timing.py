@@ -18,11 +18,13 @@ from benchmarks.datasets import Dataset, data_path
 from benchmarks.peers import PEERS, miic
 from benchmarks.relay import delayed
 from benchmarks.tasks import Row, Task
+from darls_central._authority import Authority
 from darls_central._compare import accuracy, read_graph
 from darls_central._records import ResultRecord
 from darls_central._simulation.daemons import local_daemons
 from darls_central._simulation.sample import study_text
 from darls_common._errors import DarlsError
+from darls_local._enrolment import install_bundle, make_request
 
 
 @dataclass(frozen=True)
@@ -131,7 +133,7 @@ def learn_over_daemons(
             for number, daemon in enumerate(daemons)
         ]
         study, out = folder / "daemons.toml", folder / "result"
-        study.write_text(study_text(sites, data.families))
+        study.write_text(study_text(sites, data.sample))
         if certs:
             options = [*options, f"--certs={certs / 'coordinator'}"]
         start = time.perf_counter()
@@ -148,6 +150,12 @@ def learn_over_daemons(
 
 
 def _issue_certificates(folder: Path, files: Sequence[Path]) -> Path:
+    authority = Authority.create(folder / "coordinator", "coordinator", days=1)
+    for file in files:
+        site, signed = folder / file.stem, folder / f"{file.stem}.pem"
+        certificate = authority.certify_site(make_request(site, file.stem, []), days=1)
+        signed.write_bytes(authority.bundle(certificate))
+        install_bundle(site, signed)
     return folder
 
 

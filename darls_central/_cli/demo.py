@@ -40,7 +40,7 @@ def demo(
         for daemon in daemons:
             screen.note(f"  {daemon.name} (process {daemon.pid}) listens on {daemon.address}")
         sites = [{"name": daemon.name, "address": daemon.address} for daemon in daemons]
-        write_atomically(data / "daemons.toml", study_text(sites, sample.families))
+        write_atomically(data / "daemons.toml", study_text(sites, sample))
         study = gather_study(data / "daemons.toml", [])
         result = run_study(study, study.search, Connection(), screen, out)
     screen.note("Stopped the daemons.")

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +19,7 @@ from darls_common._variables import FamilyName
 Columns = dict[str, NDArray[Any]]
 
 _MARK = "# Simulated by darls-central; truth.csv holds the true graph.\n"
+_SITE_FILE = re.compile(r'^data = "(site\d+\.csv)"$', re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -42,11 +44,14 @@ def split(columns: Columns, site: NDArray[np.int64], rng: np.random.Generator) -
 
 
 def write_sample(sample: Sample, folder: Path) -> list[Path]:
-    """Write the site files, whose paths are returned, then truth.csv and study.toml."""
+    """Write study.toml, truth.csv and the site files, whose paths are returned."""
     digits = len(str(len(sample.sites)))
     paths = [folder / f"site{number + 1:0{digits}}.csv" for number in range(len(sample.sites))]
     study, truth = folder / "study.toml", folder / "truth.csv"
     _claim(study, [truth, *paths])
+    # The study comes first: it marks the files as simulated, even if writing them is cut short.
+    sites = [{"name": path.stem, "data": path.name} for path in paths]
+    write_atomically(study, _MARK + study_text(sites, sample))
     for path, columns in zip(paths, sample.sites, strict=True):
         cells = [
             [f"{value:.7g}" for value in column.tolist()]
@@ -58,36 +63,49 @@ def write_sample(sample: Sample, folder: Path) -> list[Path]:
     linked = {name for edge in sample.edges for name in edge}
     isolated = [(name, "") for name in sample.families if name not in linked]
     _write_csv(truth, ["source", "target"], sample.edges + isolated)
-    sites = [{"name": path.stem, "data": path.name} for path in paths]
-    write_atomically(study, _MARK + study_text(sites, sample.families))
     return paths
 
 
 def _claim(study: Path, others: Sequence[Path]) -> None:
-    """Make the folder ours. An earlier simulation may be replaced, but never anyone's real data."""
+    """Clear the way. An earlier simulation may be replaced, but never anyone's real data."""
     try:
         study.parent.mkdir(parents=True, exist_ok=True)
-        ours = study.exists() and study.read_bytes().startswith(_MARK.encode())
+        text = study.read_text(errors="replace") if study.exists() else ""
+        earlier = {study.with_name(name) for name in _SITE_FILE.findall(text)}
+        ours = {study, study.with_name("truth.csv"), *earlier} if text.startswith(_MARK) else set()
+        for path in (study, *others):
+            if path.exists() and path not in ours:
+                raise InputError(f"{path} exists and was not simulated. Choose another folder.")
+        # Left in place, an earlier site would be picked up by a pattern such as site*.csv.
+        for path in ours - {study}:
+            path.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(
             f"Cannot use the folder {study.parent}: {error.strerror}. Choose another."
         ) from None
-    for path in (study, *others):
-        if path.exists() and not ours:
-            raise InputError(f"{path} exists and was not simulated. Choose another folder.")
-    write_atomically(study, _MARK)
 
 
-def study_text(sites: Iterable[Mapping[str, object]], families: Mapping[str, str]) -> str:
-    """A study file of these [[sites]] entries that declares the families."""
-    blocks = [
-        "[[sites]]\n" + "".join(f"{key} = {_toml(value)}\n" for key, value in site.items())
-        for site in sites
+def study_text(sites: Iterable[Mapping[str, object]], sample: Sample) -> str:
+    """A study file of these [[sites]] entries that declares the sample's variables."""
+    tables: list[tuple[str, Mapping[str, object]]] = [("[[sites]]", site) for site in sites]
+    tables += [
+        (f"[variables.{_toml(name)}]", _declaration(sample, name))
+        for name in sorted(sample.families)
     ]
-    blocks += [
-        f'[variables.{_toml(name)}]\nfamily = "{families[name]}"\n' for name in sorted(families)
-    ]
-    return "\n".join(blocks)
+    return "\n".join(
+        f"{head}\n" + "".join(f"{key} = {_toml(value)}\n" for key, value in table.items())
+        for head, table in tables
+    )
+
+
+def _declaration(sample: Sample, name: str) -> dict[str, object]:
+    declaration: dict[str, object] = {"family": sample.families[name]}
+    if sample.families[name] in ("bernoulli", "multinomial"):
+        # A site does not name a rare label, and its rows would be dropped were it not listed.
+        levels = {str(level) for site in sample.sites for level in set(site[name].tolist())}
+        if len(levels) > 1:
+            declaration["levels"] = sorted(levels)
+    return declaration
 
 
 def _toml(value: object) -> str:
