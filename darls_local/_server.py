@@ -1,10 +1,11 @@
 """A Site behind gRPC, beside the standard health service."""
 
+import contextlib
 import errno
 import socket
 import threading
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import grpc
 
@@ -51,7 +52,7 @@ class Server:
         from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 
         # Without serialisers the handlers get the request's exact bytes, to which masks are bound.
-        handlers = {
+        handlers: dict[str, grpc.RpcMethodHandler[bytes, bytes]] = {
             method: grpc.unary_unary_rpc_method_handler(self._handler(site, method))
             for method in METHODS
         }
@@ -68,9 +69,14 @@ class Server:
         self._server.stop(grace).wait()
 
     def _handler(self, site: Site, method: str) -> Callable[[bytes, Any], bytes]:
+        # A greeting must not queue behind long sums, or a busy site would seem to be away.
+        turn = contextlib.nullcontext() if method == "Greet" else self._working
+
         def handle(payload: bytes, context: grpc.ServicerContext) -> bytes:
             try:
-                with self._working:
+                with turn:
+                    if not context.is_active():
+                        return b""  # The caller gave up while it queued.
                     return site.handle(method, payload, self._caller(context))
             except DarlsError as error:
                 code = next(c for kind, c in STATUS_OF_ERROR.items() if isinstance(error, kind))
@@ -83,7 +89,9 @@ class Server:
         if self._gate is None:
             host = context.peer().partition(":")[2].rpartition(":")[0]
             return Caller(host.removeprefix("%5B").removesuffix("%5D"))
-        return self._gate.identify(next(iter(context.auth_context()["x509_pem_cert"])))
+        # gRPC's type stubs take each entry for one value, but it is a list.
+        presented = cast(list[bytes], context.auth_context()["x509_pem_cert"])
+        return self._gate.identify(presented[0])
 
 
 def _bind_problem(address: Address) -> str:

@@ -14,7 +14,7 @@ _MAX_BYTES = 256 * 2**20  # a larger table is kept alone
 @dataclass(frozen=True)
 class Prepared:
     sums: Sums
-    pin: str
+    pin: str | None
 
 
 class SumsCache:

@@ -1,6 +1,5 @@
 """One request to all sites, and the sum of their answers."""
 
-import hashlib
 import os
 from collections.abc import Sequence
 
@@ -14,6 +13,7 @@ from darls_central._federation.rounds import MAX_DEADLINE, Rounds
 from darls_central._records import Communication
 from darls_common import _fixed_point
 from darls_common._errors import DarlsError, MismatchError, UnreachableError
+from darls_common._hashes import sha256
 from darls_common._protocol import PROTOCOL_VERSION, UnknownSessionError
 from darls_common._v1 import site_pb2
 
@@ -108,7 +108,7 @@ class Federation:
         roster = site_pb2.Roster(nonce=os.urandom(16), keys=keys)
         join = site_pb2.Request(roster=roster).SerializeToString() + self._common
         self._rounds.ask("Join", join, _BASE_DEADLINE)
-        session = hashlib.sha256(roster.SerializeToString()).digest()
+        session = sha256(roster.SerializeToString())
         return site_pb2.Request(session=session).SerializeToString()
 
     def _summands(

@@ -56,7 +56,10 @@ class Link(ABC):
     def blame(self, error: DarlsError) -> DarlsError:
         """The same error, naming this site and saying what to do about a refusal."""
         advice = _ADVICE.get(refusing_rule(error) or "")
-        text = f"{str(error).rstrip('.')}. {advice}" if advice else str(error)
+        # A refusal of two sentences already ends in advice, which knows the case better.
+        text = str(error)
+        if advice and ". " not in text:
+            text = f"{text.rstrip('.')}. {advice}"
         return type(error)(f"Site {self}: {text}")
 
 

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 
-from darls_central._federation.link import Link, LinkDownError, Pending, parse_reply
+from darls_central._federation.link import GREET, Link, LinkDownError, Pending, parse_reply
 from darls_central._progress import Progress
 from darls_common._errors import DarlsError, MismatchError, UnreachableError
 from darls_common._v1 import site_pb2
@@ -99,6 +99,7 @@ class Rounds:
                     patience.bear(link, problem)
                 except DarlsError as error:
                     patience.relieve(link)
+                    self._rule_out_changed_data(link)
                     raise link.blame(error) from None
             due = [link for link in due if link not in replies]
             if not due:
@@ -119,8 +120,20 @@ class Rounds:
     def _reconnect(self, links: Sequence[Link], patience: Patience) -> None:
         # Even a TLS error is waited out now, since the site's administrator can still mend it.
         for link, reply in greet_all(links, patience, DarlsError).items():
-            if reply.fingerprint != self._fingerprints[link]:
-                raise MismatchError(
-                    f"Site {link} came back with different data (or another key), so the run "
-                    "cannot go on. Restore the site and use --resume, or start a new run."
-                )
+            self._require_same_data(link, reply)
+
+    def _rule_out_changed_data(self, link: Link) -> None:
+        """An error carries no fingerprint, and may be the first sign of another table."""
+        try:
+            payload = link.send("Greet", GREET, _SLOW_SECONDS)(_SLOW_SECONDS)
+        except DarlsError:
+            return
+        if payload is not None:
+            self._require_same_data(link, parse_reply(payload))
+
+    def _require_same_data(self, link: Link, reply: site_pb2.Reply) -> None:
+        if reply.fingerprint != self._fingerprints[link]:
+            raise MismatchError(
+                f"Site {link} came back with different data (or another key), so the run cannot "
+                "go on. Restore the site and use --resume, or start a new run."
+            )

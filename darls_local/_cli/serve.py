@@ -13,10 +13,13 @@ import typer
 
 from darls_common._address import Address
 from darls_common._errors import InputError
+from darls_common._labels import did_you_mean, name_key
 from darls_common._terminal import printable
 from darls_local._audit import AuditLog
 from darls_local._cli.options import DEFAULT_LISTEN, Certs, Listen
 from darls_local._policy import load_policy
+
+_log = logging.getLogger(__name__)
 
 _GRACE_SECONDS = 5.0
 
@@ -69,7 +72,12 @@ def serve(
     server = Server(Address.parse(listen), gate, insecure)
     audit = AuditLog(audit_log) if audit_log else None
     private_key = gate.credentials.key_pem if gate else b""
-    server.start(Site(open_table(data, config), name, rules, audit, masker, private_key))
+    table = open_table(data, config)
+    for column in rules.columns or ():
+        if name_key(column) not in table.names:
+            hint = did_you_mean(column, table.names.values())
+            _log.warning("The policy offers `%s`, which is no column of %s.%s", column, data, hint)
+    server.start(Site(table, name, rules, audit, masker, private_key))
 
     with contextlib.suppress(KeyboardInterrupt, SystemExit):
         transport = "mutual TLS" if gate else "plain text"
