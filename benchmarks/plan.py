@@ -96,6 +96,9 @@ def _count(name: str, method: str, network: str, datasets: int | None) -> int:
         return experiment.datasets
     if datasets:
         return datasets
+    if name == "threshold" and method in _PEERS:
+        # Every peer is slow on the dense graphs that these data give.
+        return 3 if network in _SMALL_NETWORKS else 1
     if method in _SLOW_PEERS or (name, method) == ("site-effects", "flop"):
         return 10 if network in _SMALL_NETWORKS else 3
     if method == "paper":
