@@ -35,6 +35,7 @@ def name_key(text: str) -> str:
     return unicodedata.normalize("NFKC", tidy(text)).casefold()
 
 
+@lru_cache(maxsize=4096)
 def as_number(label: str) -> float | None:
     """The finite number that a tidy label spells, if any."""
     if _NUMBER.fullmatch(label) and math.isfinite(value := float(label)):
@@ -59,12 +60,13 @@ def is_yes_or_no(label: str) -> bool:
     return label_key(label) in _YES_NO
 
 
-def natural_order(label: str) -> tuple[float, list[str]]:
+@lru_cache(maxsize=4096)
+def natural_order(label: str) -> tuple[float, tuple[str, ...]]:
     """Sorts numbers by value, no before yes, and `stage 2` before `stage 10`."""
     key = label_key(label, yes_no=len(label) > 1)
     value = as_number(key)
     parts = [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", key)]
-    return (math.inf if value is None else value), parts
+    return (math.inf if value is None else value), tuple(parts)
 
 
 def nearest(name: str, names: Iterable[str], cutoff: float = 0.6) -> str | None:

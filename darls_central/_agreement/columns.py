@@ -5,13 +5,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
-from darls_central._agreement.remarks import Remarks, config_lines, listed
+from darls_central._agreement.remarks import listed
 from darls_central._federation import Federation
 from darls_central._study import Declaration, Study
 from darls_common._described import WITHHELD
 from darls_common._errors import InputError
-from darls_common._labels import did_you_mean, label_key, name_key, natural_order, nearest
-from darls_common._toml import toml_value
+from darls_common._labels import did_you_mean, label_key, name_key, natural_order
 from darls_common._v1 import schema_pb2, site_pb2
 from darls_common._v1.schema_pb2 import Column as Described
 
@@ -147,60 +146,3 @@ def check_study_names(study: Study, columns: list[PooledColumn]) -> None:
     ]
     if unknown:
         raise InputError("\n".join(dict.fromkeys(unknown)))
-
-
-def keep_usable(
-    columns: list[PooledColumn], sites: tuple[str, ...], remarks: Remarks
-) -> list[PooledColumn]:
-    """The columns that can be variables. Of each other one, say why not."""
-    usable = []
-    for column in columns:
-        if column.excluded:
-            continue
-        if withholding := column.sites_with(*WITHHELD):
-            _leave_withheld(column, withholding, remarks)
-        elif not column.varies and (len(column.at) > 1 or len(sites) == 1 or _is_empty(column)):
-            remarks.left_out[column.name] = "empty" if _is_empty(column) else "a constant"
-        elif lacking := [site for site in sites if site not in column.at]:
-            remarks.stop(_explain_lack(column, lacking, columns), column.name)
-        elif crowded := column.sites_with(Described.KIND_TOO_MANY_LABELS):
-            remarks.stop(
-                f"`{column.name}` has more labels at {listed(crowded)} than the policy rule "
-                "`max_levels` allows. Join some with `merge` in the study, or exclude it.",
-                column.name,
-            )
-        else:
-            usable.append(column)
-    return usable
-
-
-def _is_empty(column: PooledColumn) -> bool:
-    return len(column.sites_with(Described.KIND_EMPTY)) == len(column.at)
-
-
-def _leave_withheld(column: PooledColumn, sites: list[str], remarks: Remarks) -> None:
-    what = WITHHELD[min(column.at[site].kind for site in sites)]
-    remarks.left_out[column.name] = what
-    doubt = (
-        f"`{column.name}` looks like {what} at {listed(sites)}, so it cannot be a variable. If it "
-        "is none, that site can say so in its config:"
-        + config_lines(column.name, "identifier = false")
-    )
-    if column.declared.family or column.declared.transform:
-        remarks.stop(doubt, column.name)
-    elif column.filled:
-        remarks.warn(doubt)
-
-
-def _explain_lack(column: PooledColumn, lacking: list[str], columns: list[PooledColumn]) -> str:
-    text = f"`{column.name}` is missing at {listed(lacking)} (not in the table, or not offered)."
-    strays = [
-        other.name
-        for other in columns
-        if lacking[0] in other.at and not other.at.keys() & column.at.keys()
-    ]
-    twin = nearest(column.name, strays) or (strays[0] if len(strays) == 1 else None)
-    if twin and len(lacking) <= len(column.at):
-        text += f" If it is `{twin}` at {lacking[0]}, put this in that site's config:"
-        text += config_lines(twin, f"rename = {toml_value(column.name)}")
-    return text

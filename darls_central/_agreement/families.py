@@ -187,7 +187,7 @@ def _settle_levels(draft: Draft, levels: list[str], max_levels: int, remarks: Re
             name,
         )
     elif len(levels) < 2:
-        remarks.left_out[name] = "constant but for labels too rare to name"
+        remarks.left_out[name] = f"{'all but one of ' * len(levels)}its labels are too rare to name"
     else:
         draft.variable.levels[:] = levels
         draft.variable.family = column.declared.family or categorical_family(len(levels))

@@ -10,11 +10,11 @@ from darls_central._agreement.columns import (
     PooledColumn,
     check_study_names,
     describe_sites,
-    keep_usable,
 )
 from darls_central._agreement.families import Draft, categorical_family, draft_variables
 from darls_central._agreement.remarks import Remarks, counted, listed
 from darls_central._agreement.summaries import Summary, summarise
+from darls_central._agreement.usable import keep_usable
 from darls_central._federation import Federation
 from darls_central._progress import Progress
 from darls_central._study import Study

@@ -59,13 +59,31 @@ class Cells:
         self.rows += len(indices)
 
     def add_strings(self, strings: Sequence[str]) -> None:
-        distinct = list(dict.fromkeys(strings))
+        if len(set(strings[:30])) > 20 and (numbers := self._plain_numbers(strings)) is not None:
+            self.add_numbers(numbers)
+            return
+        distinct = sorted(set(strings))
         positions = {text: position for position, text in enumerate(distinct)}
         indices = np.fromiter(map(positions.__getitem__, strings), np.intp, len(strings))
         if len(distinct) > 20 and (numbers := self._plain_numbers(distinct)) is not None:
             self.add_numbers(numbers[indices])
         else:
             self.add_texts(distinct, indices)
+
+    def numbers(self) -> NDArray[np.float64]:
+        """A view, which must be gone before the column changes."""
+        return np.frombuffer(self._numbers, np.float64)
+
+    def lone_last_text(self) -> str:
+        """The text in the last row, if no other row has it."""
+        codes = np.frombuffer(self._codes, np.uint16)
+        if len(codes) < self.rows or (codes[:-1] == codes[-1]).any():
+            return ""
+        return list(self.texts)[codes[-1]]
+
+    def drop_last(self) -> None:
+        self.rows -= 1
+        del self._numbers[8 * self.rows :], self._codes[2 * self.rows :]
 
     def take(self) -> tuple[NDArray[np.float64], NDArray[np.uint16] | None]:
         """Hand over the numbers and the codes, if any, and let go of them."""
@@ -76,12 +94,12 @@ class Cells:
         codes += bytes(2 * self.rows - len(codes))
         return np.frombuffer(numbers, np.float64), np.frombuffer(codes, np.uint16)
 
-    def _plain_numbers(self, strings: list[str]) -> NDArray[np.float64] | None:
+    def _plain_numbers(self, strings: Sequence[str]) -> NDArray[np.float64] | None:
         # Python would read the label 1_2 as twelve.
         if self.decimal != "." or "_" in "".join(strings):
             return None
         try:
-            numbers = np.array(strings, dtype=np.float64)
+            numbers = np.fromiter(map(float, strings), np.float64, len(strings))
         except ValueError:
             return None
         return numbers if np.isfinite(numbers).all() else None
@@ -98,6 +116,9 @@ class RawTable:
     columns: list[Cells]
     lines: NDArray[Any] | None = None  # each row's line in the file, where the format has lines
     facts: list[str] = field(default_factory=list)  # how the file was read
+
+    def place(self, row: int) -> str:
+        return f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
 
 
 def check_size(rows: int, columns: int) -> None:

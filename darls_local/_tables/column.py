@@ -50,7 +50,8 @@ class Column:
                 labels.append(label)
         return Column(self.name, tuple(labels), codes, numbers)
 
-    def label_rows(self) -> dict[str, int]:
+    @cached_property
+    def label_rows(self) -> Mapping[str, int]:
         """The rows at each label but the blank, under its commonest spelling."""
         spellings: dict[str, str] = {}
         rows: dict[str, int] = {}
@@ -70,9 +71,10 @@ class Column:
             return self.numbers
         return np.where(np.isnan(self.numbers), values[self.codes], self.numbers)
 
-    def stray_labels(self) -> dict[str, int] | None:
+    @cached_property
+    def stray_labels(self) -> Mapping[str, int] | None:
         """The rows at each label that is no number; None if the column is not one of numbers."""
-        rows = self.label_rows()
+        rows = self.label_rows
         texts = {label: count for label, count in rows.items() if as_number(label) is None}
         values = [float(label) for label in rows if label not in texts]
         number_rows = sum(rows.values()) - sum(texts.values())
@@ -121,11 +123,17 @@ def make_column(cells: Cells, config: ColumnConfig, missing_values: Sequence[str
 
 
 def _few_values(numbers: NDArray[np.float64]) -> NDArray[np.float64] | None:
-    for part in (numbers[:1000], numbers):
-        distinct = np.unique(part[~np.isnan(part)])
+    for part in (numbers[:1000], numbers) if len(numbers) > 1000 else (numbers,):
+        distinct = distinct_values(part[~np.isnan(part)])
         if len(distinct) > MAX_LEVELS:
             return None
     return distinct
+
+
+def distinct_values(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    # np.unique is slower, and its first call imports numpy.ma.
+    ordered = np.sort(values)
+    return np.concatenate((ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]))
 
 
 def _multiplied(column: Column, factor: float) -> Column:

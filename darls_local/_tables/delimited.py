@@ -16,6 +16,7 @@ from darls_local._tables.cells import RawTable
 from darls_local._tables.config import SiteConfig, config_advice
 from darls_local._tables.grid import SAMPLE_ROWS, find_layout, non_empty, read_grid
 from darls_local._tables.header import Record, usual_width
+from darls_local._tables.numerals import is_number
 
 MAX_FILE_BYTES = 32 * 2**30
 _MAX_LINE = 2**20
@@ -61,18 +62,34 @@ def _find_encoding(path: Path, config: SiteConfig) -> tuple[str, bool]:
         if known := marked_encoding(block) or config.encoding:
             return known, False
         if b"\0" in block:
-            raise InputError("it is in no format that DARLS reads. Export it as CSV or Parquet.")
+            raise InputError(
+                "it is in no format that DARLS reads, or is text with NUL bytes in it. "
+                "Export it as CSV or Parquet."
+            )
         decoder = codecs.getincrementaldecoder("utf-8")()
+        line = 1
         # A code page may show only far down. The cap ends a compressed file that never does.
         for _ in range(2048):
             try:
                 decoder.decode(block, final=not block)
-            except UnicodeDecodeError:
+            except UnicodeDecodeError as error:
+                _refuse_mixture(block, line + block.count(b"\n", 0, error.start))
                 return _guess_code_page(block), True
             if not block:
                 break
+            line += block.count(b"\n")
             block = file.read(_MAX_LINE)
     return "utf-8", False
+
+
+def _refuse_mixture(block: bytes, line: int) -> None:
+    """A code page would garble every accent of a file that is UTF-8 but for a few bytes."""
+    text = block.decode("utf-8", "replace")
+    if len(re.findall("[^\0-\x7f\ufffd]", text)) > 4 * text.count("\ufffd"):
+        raise InputError(
+            f"it is UTF-8, but line {line} has a character in another encoding. Correct that "
+            "line, or export the table again."
+        )
 
 
 def _guess_code_page(block: bytes) -> str:
@@ -132,11 +149,20 @@ def _find_separator(path: Path, encoding: str) -> str:
             records = list(non_empty(_records(lines, separator)))
         except InputError:
             records = list(non_empty(enumerate(line.split(separator) for line in lines)))
-        if records and (width := usual_width(records)) > 1:
+        if records and (width := usual_width(records)) > 1 and not _is_one_column(records, width):
             shares[separator] = sum(len(cells) == width for _, cells in records) / len(records)
     # Decimal commas, or the blanks after commas, may split rows just as evenly.
     best = max(shares.values(), default=0.0)
     return next((separator for separator, share in shares.items() if share >= 0.6 * best), ",")
+
+
+def _is_one_column(records: list[Record], width: int) -> bool:
+    """One name over cells such as 1,5 or `drug a`, rather than a title over a header."""
+    if width != 2 or len(records) < 3 or len(records[0][1]) != 1:
+        return False
+    starts = [cells[0] for _, cells in records[1:]]
+    first_is_data = is_number(starts[0]) or starts[0] in starts[1:]
+    return first_is_data and len(set(starts)) < len(starts)
 
 
 def _read_large(path: Path, encoding: str, separator: str, config: SiteConfig) -> RawTable | None:

@@ -54,7 +54,7 @@ def _limits(policy: Policy) -> schema_pb2.Limits:
 def _describe_column(
     described: Described, column: Column, variable: schema_pb2.Variable, policy: Policy
 ) -> None:
-    rows = column.label_rows()
+    rows = column.label_rows
     many_numbers = column.numbers is not None
     filled = sum(rows.values())
     if column.numbers is not None:
@@ -70,7 +70,7 @@ def _describe_column(
         return
 
     categorical = variable.family in CATEGORICAL
-    stray = column.stray_labels()
+    stray = column.stray_labels
     if stray is None or (categorical and stray and not many_numbers):
         described.kind = Described.KIND_TEXT
     else:

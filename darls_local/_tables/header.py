@@ -3,9 +3,10 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 from darls_common._errors import InputError
-from darls_common._labels import label_key, tidy
+from darls_common._labels import label_key
 from darls_local._tables.config import SiteConfig, config_advice
 from darls_local._tables.numerals import is_missing, is_number
 
@@ -13,7 +14,8 @@ from darls_local._tables.numerals import is_missing, is_number
 Record = tuple[int, list[str]]
 
 _MAX_TITLE_ROWS = 30
-_ROWS_TO_LEARN_FROM = 60
+_ROWS_TO_LEARN_FROM = 100
+_CELLS_TO_TYPE_BY = 15
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ def find_header(records: Sequence[Record], config: SiteConfig) -> Header:
     if not records:
         raise InputError("it is empty. Export the table again.")
     width = usual_width(records)
-    rows = [[tidy(cell) for cell in cells] for _, cells in records]
+    rows = [list(map(str.strip, cells)) for _, cells in records]
     lines = [line for line, _ in records]
     if config.header_line is not None:
         if config.header_line not in lines:
@@ -60,8 +62,15 @@ def find_header(records: Sequence[Record], config: SiteConfig) -> Header:
         )
     else:
         names = rows[start]
-        # R's write.table gives its column of row names no place in the header.
-        if len(names) == width - 1 and any(_extent(row) == width for row in rows[start + 1 :]):
+        body = rows[start + 1 :]
+        if len(names) < width and any(_extent(row) > len(names) for row in body):
+            # R's write.table gives its column of row names no place in the header.
+            if len(names) < width - 1 or len({row[0] for row in body}) < len(body):
+                advice = config_advice('separator = ";"')
+                raise InputError(
+                    f"the header on line {lines[start]} has {len(names)} fields, but the rows "
+                    f"have {width}. Name every column. If the separator was misjudged: {advice}."
+                )
             names = ["", *names]
     names += [""] * (width - len(names))
     return Header(names, lines[start] if has_header else 0, start + has_header)
@@ -85,7 +94,7 @@ def _find_start(rows: list[list[str]], lines: list[int], width: int) -> tuple[in
     ]
     if not wide:
         return 0, False
-    columns = _Columns([rows[position] for position in wide[1:]], width)
+    columns = _Columns([rows[position] for position in wide[1:_ROWS_TO_LEARN_FROM]], width)
     headers = []
     for position in wide[:_MAX_TITLE_ROWS]:
         if not columns.is_header(rows[position], first=not headers):
@@ -120,9 +129,9 @@ class _Columns:
         self._numeric = []
         self._labels: list[Counter[str]] = []
         for cells in zip(*self._rows, strict=True):
-            recent = [cell for cell in cells[-_ROWS_TO_LEARN_FROM:] if not is_missing(cell)]
-            numbers = sum(count for cell, count in Counter(recent).items() if is_number(cell))
-            self._numeric.append(numbers > len(recent) / 2)
+            filled = (cell for cell in reversed(cells) if not is_missing(cell))
+            recent = list(islice(filled, _CELLS_TO_TYPE_BY))
+            self._numeric.append(sum(map(is_number, recent)) > len(recent) / 2)
             self._labels.append(Counter(() if self._numeric[-1] else map(label_key, cells)))
 
     def is_header(self, row: list[str], first: bool) -> bool:

@@ -24,6 +24,7 @@ class Selection:
     ) -> None:
         self._columns = usable_columns(table, policy, schema)
         self._missing_values = list(schema.missing_values)
+        self._lookups: dict[int, NDArray[Any]] = {}
         self.variables = list(schema.variables)
         self.unusable: dict[int, NDArray[np.bool_]] = {}  # only variables that cost rows
         self.used = np.ones(table.rows, bool)
@@ -44,10 +45,11 @@ class Selection:
 
     def all_values(self, j: int) -> NDArray[Any]:
         """For every row of the table: a level's number or a negative code; a number or NaN."""
-        column = self.column(j)
-        if self.is_categorical(j):
-            return level_lookup(column, self.variables[j])[column.codes]
-        return column.as_numbers()
+        if not self.is_categorical(j):
+            return self.column(j).as_numbers()
+        if j not in self._lookups:
+            self._lookups[j] = level_lookup(self.column(j), self.variables[j])
+        return self._lookups[j].take(self._columns[j].codes)
 
     def values(self, j: int) -> NDArray[Any]:
         """For the rows used, after any transform. The array is the caller's to change."""

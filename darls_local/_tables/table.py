@@ -6,6 +6,7 @@ import logging
 import os
 import re
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -22,6 +23,7 @@ from darls_local._tables.cells import Cells, RawTable
 from darls_local._tables.column import Column, make_column
 from darls_local._tables.config import ColumnConfig, SiteConfig, config_advice
 from darls_local._tables.formats import read_file, read_frame
+from darls_local._tables.totals import drop_totals
 from darls_local._tables.withheld import withheld_kind
 
 # These records quote cells. A daemon shows them; a coordinator with embedded sites must not.
@@ -76,12 +78,15 @@ def open_table(source: Any, config: Path | None = None) -> Table:
 
 
 def _assemble(raw: RawTable, config: SiteConfig) -> Table:
+    drop_totals(raw)
     table = Table(raw.columns[0].rows if raw.columns else 0, raw.facts)
     if not table.rows:
         raise InputError("it has no rows of data. Export the table again.")
     named = [cells for cells in raw.columns if not _UNNAMED.fullmatch(name_key(cells.name))]
     if unnamed := len(raw.columns) - len(named):
         table.facts.append(f"{unnamed} unnamed column{'s' * (unnamed > 1)} skipped")
+    if not named:
+        raise InputError(f"no column has a name. {config_advice('names = [...]')}.")
     options = _options_by_column(named, config)
     log = None
     for cells in named:
@@ -93,12 +98,11 @@ def _assemble(raw: RawTable, config: SiteConfig) -> Table:
             log = column
             continue
         table.names[key] = column.name
-        kind = Described.KIND_DATE if cells.is_date else withheld_kind(column, own.identifier)
-        if kind is not None:
+        if (kind := withheld_kind(column, own.identifier, cells.is_date)) is not None:
             table.withheld[key] = kind
             continue
         table.columns[key] = column
-        if stray := column.stray_labels():
+        if stray := column.stray_labels:
             table.notices.append(_malformed_notice(column, stray, raw))
     for name in config.intervened:
         _require_column(name, list(table.names.values()), "intervened")
@@ -136,16 +140,12 @@ def _check_name(name: str, table: Table) -> None:
         )
 
 
-def _place(row: int, raw: RawTable) -> str:
-    return f"row {row + 1}" if raw.lines is None else f"line {raw.lines[row]}"
-
-
-def _malformed_notice(column: Column, stray: dict[str, int], raw: RawTable) -> str:
+def _malformed_notice(column: Column, stray: Mapping[str, int], raw: RawTable) -> str:
     keys = set(map(name_key, stray))
     is_stray = np.array([name_key(label) in keys for label in column.labels])
     rows = np.flatnonzero(is_stray[column.codes])
     shown = [
-        f"{_place(row, raw)} has {column.labels[column.codes[row]][:40]!r}"
+        f"{raw.place(row)} has {column.labels[column.codes[row]][:40]!r}"
         for row in rows[:_CELLS_SHOWN]
     ]
     more = f", and {len(rows) - len(shown):,} more" if len(rows) > len(shown) else ""
@@ -166,7 +166,7 @@ def _read_interventions(log: Column, table: Table, raw: RawTable) -> None:
                 table.intervened[key] = table.intervened.get(key, False) | rows
             elif key not in _NOTHING_SET or log.numbers is not None:
                 raise InputError(
-                    f"on {_place(int(rows.argmax()), raw)}, `{log.name}` names something that is "
+                    f"on {raw.place(int(rows.argmax()))}, `{log.name}` names something that is "
                     "no column. List there the variables that were set, with `;` between them; "
                     f"or map its labels with `recode` under [columns.{toml_key(log.name)}]."
                 )

@@ -1,0 +1,79 @@
+"""Which columns can be variables at all."""
+
+from darls_central._agreement.columns import PooledColumn
+from darls_central._agreement.remarks import Remarks, config_lines, listed
+from darls_central._study import Declaration
+from darls_common._described import WITHHELD
+from darls_common._labels import nearest
+from darls_common._toml import toml_value
+from darls_common._v1.schema_pb2 import Column as Described
+
+
+def keep_usable(
+    columns: list[PooledColumn], sites: tuple[str, ...], remarks: Remarks
+) -> list[PooledColumn]:
+    """The columns that can be variables. Of each other one, say why not."""
+    usable = []
+    for column in columns:
+        if column.excluded:
+            continue
+        if withholding := column.sites_with(*WITHHELD):
+            _leave_withheld(column, withholding, remarks)
+        elif not column.varies and (len(column.at) > 1 or len(sites) == 1 or _is_empty(column)):
+            remarks.left_out[column.name] = "empty" if _is_empty(column) else "a constant"
+        elif crowded := column.sites_with(Described.KIND_TOO_MANY_LABELS):
+            text = (
+                f"`{column.name}` has more labels at {listed(crowded)} than the policy rule "
+                "`max_levels` allows. To use it, join some with `merge` in the study."
+            )
+            _leave_out(column, "too many labels", text, remarks)
+        elif lacking := [site for site in sites if site not in column.at]:
+            remarks.stop(_explain_lack(column, lacking, columns), column.name)
+        else:
+            usable.append(column)
+    return usable
+
+
+def _is_empty(column: PooledColumn) -> bool:
+    return len(column.sites_with(Described.KIND_EMPTY)) == len(column.at)
+
+
+def _leave_withheld(column: PooledColumn, sites: list[str], remarks: Remarks) -> None:
+    what = WITHHELD[min(column.at[site].kind for site in sites)]
+    text = f"`{column.name}` looks like {what} at {listed(sites)}"
+    numbers = column.sites_with(Described.KIND_NUMBER)
+    # Fractions are no identifiers or dates, so the numbers at the other sites are misspelt.
+    if any(not column.at[site].whole for site in numbers):
+        text += (
+            f", but holds numbers at {listed(numbers)}. Remove any units or other text from its "
+            "cells there, or exclude it."
+        )
+        remarks.stop(text, column.name)
+    elif column.filled or column.declared.family or column.declared.transform:
+        text += ", so it cannot be a variable. If that is wrong, put this in the config there:"
+        _leave_out(column, what, text + config_lines(column.name, "identifier = false"), remarks)
+    else:
+        remarks.left_out[column.name] = what
+
+
+def _leave_out(column: PooledColumn, why: str, text: str, remarks: Remarks) -> None:
+    """A study that declares a variable counts on having it."""
+    if column.declared == Declaration():
+        remarks.left_out[column.name] = why
+        remarks.warn(text)
+    else:
+        remarks.stop(text, column.name)
+
+
+def _explain_lack(column: PooledColumn, lacking: list[str], columns: list[PooledColumn]) -> str:
+    text = f"`{column.name}` is missing at {listed(lacking)} (not in the table, or not offered)."
+    strays = [
+        other.name
+        for other in columns
+        if lacking[0] in other.at and not other.at.keys() & column.at.keys()
+    ]
+    twin = nearest(column.name, strays) or (strays[0] if len(strays) == 1 else None)
+    if twin and len(lacking) <= len(column.at):
+        text += f" If it is `{twin}` at {lacking[0]}, put this in that site's config:"
+        text += config_lines(twin, f"rename = {toml_value(column.name)}")
+    return text
