@@ -26,7 +26,10 @@ EXPERIMENTS = {
     "logistic-small": Experiment(accuracy.recover_graph, ("darls", "paper", *_PEERS)),
     "tables": Experiment(accuracy.recover_graph, ("darls", "paper", *_PEERS)),
     "mixed": Experiment(accuracy.recover_graph, ("darls", *_PEERS)),
-    "threshold": Experiment(accuracy.recover_graph, ("darls", "darls-alpha", "paper", *_PEERS)),
+    # Every method is slow on the dense graphs that these data give.
+    "threshold": Experiment(
+        accuracy.recover_graph, ("darls", "darls-alpha", "paper", *_PEERS), datasets=5
+    ),
     # MIIC is left out: the dense graphs that site effects induce slow it too much.
     "site-effects": Experiment(
         accuracy.recover_graph,
@@ -97,7 +100,6 @@ def _count(name: str, method: str, network: str, datasets: int | None) -> int:
     if datasets:
         return datasets
     if name == "threshold" and method in _PEERS:
-        # Every peer is slow on the dense graphs that these data give.
         return 3 if network in _SMALL_NETWORKS else 1
     if method in _SLOW_PEERS or (name, method) == ("site-effects", "flop"):
         return 10 if network in _SMALL_NETWORKS else 3
