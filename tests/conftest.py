@@ -1,4 +1,5 @@
 import os
+import socket
 from pathlib import Path
 
 import pytest
@@ -34,3 +35,11 @@ def module_daemons(tmp_path_factory):
     """Like `daemons`, for sites that a module's tests share."""
     with Daemons(tmp_path_factory.mktemp("daemons")) as started:
         yield started
+
+
+@pytest.fixture
+def closed_address():
+    """A loopback port that is ours, and at which nothing listens."""
+    with socket.socket() as holder:
+        holder.bind(("127.0.0.1", 0))
+        yield f"127.0.0.1:{holder.getsockname()[1]}"
