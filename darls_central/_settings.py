@@ -1,8 +1,12 @@
 """The options of a run, as the study file's [search] table, the command and Python share them."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from darls_common._errors import InputError
+from darls_common._labels import did_you_mean
 
 SiteEffects = Literal["auto", "all", "none"]
 
@@ -34,3 +38,31 @@ class Settings(Section):
     edges: int | None = Field(None, ge=0)
     bootstrap: int = Field(0, ge=0, le=10_000)
     folds: int = Field(0, ge=0, le=100)
+    # To cross-validate beside the learned graph: each by its name, as (parent, child) pairs.
+    graphs: dict[str, tuple[tuple[str, str], ...]] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.folds == 1:
+            raise ValueError("cross-validation needs 2 or more `folds`")
+        if self.graphs.keys() & {"learned", "empty"}:
+            raise ValueError("`learned` and `empty` are taken as names of graphs; choose another")
+        if self.edges is not None and self.lambda_ is not None:
+            raise ValueError("`edges` and `lambda` both set the size of the graph; give one")
+        return self
+
+    def updated(self, changes: Mapping[str, object]) -> "Settings":
+        """With the options of a command or a call laid over it. None changes nothing."""
+        given = {key.rstrip("_"): value for key, value in changes.items() if value is not None}
+        try:
+            return Settings.model_validate(self.model_dump(by_alias=True) | given)
+        except ValidationError as error:
+            problem = error.errors()[0]
+            cause = problem["msg"].removeprefix("Value error, ")
+            if not problem["loc"]:
+                raise InputError(f"The options do not fit: {cause}.") from None
+            key = str(problem["loc"][0])
+            if problem["type"] == "extra_forbidden":
+                advice = did_you_mean(key, Settings.model_fields)
+                raise InputError(f"There is no option `{key}`.{advice}") from None
+            raise InputError(f"`{key}` cannot be {problem['input']!r}. {cause}.") from None

@@ -1,0 +1,124 @@
+"""`darls-central learn`."""
+
+import csv
+import signal
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from darls_central._cli.connection import Certs, Insecure, Masking, Wait
+from darls_central._cli.screen import Screen
+from darls_central._compare import read_graph
+from darls_central._exports import edge_listing
+from darls_central._federation import Connection
+from darls_central._learn import run_study
+from darls_central._records import ResultRecord
+from darls_central._settings import SiteEffects
+from darls_central._study import gather_study
+from darls_common._terminal import aligned
+
+_SEARCH = "Search"
+_TRUST = "How far to trust the graph"
+
+
+def _option(text: str, panel: str = _SEARCH, *names: str, metavar: str | None = None) -> object:
+    return typer.Option(*names, help=text, rich_help_panel=panel, metavar=metavar)
+
+
+def learn(
+    out: Annotated[
+        Path, typer.Option(envvar="DARLS_OUT", metavar="DIR", help="Folder for the result.")
+    ],
+    study: Annotated[
+        Path | None, typer.Argument(metavar="[STUDY]", help="A study file, or a list of sites.")
+    ] = None,
+    site: Annotated[
+        list[str] | None, typer.Option(metavar="HOST:PORT", help="A daemon. Repeat for each.")
+    ] = None,
+    data: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="A table on this machine, as a site.")
+    ] = None,
+    preset: Annotated[
+        Literal["default", "paper"] | None, _option("paper is the method as published.")
+    ] = None,
+    seed: Annotated[
+        int | None, _option("The same seed gives the same result.", metavar="N")
+    ] = None,
+    order: Annotated[str | None, _option("The order to start from.", metavar="A,B,C")] = None,
+    lambda_: Annotated[
+        float | None,
+        _option("The penalty, instead of BIC's choice.", _SEARCH, "--lambda", metavar="X"),
+    ] = None,
+    steps: Annotated[int | None, _option("Proposals of the annealing.", metavar="N")] = None,
+    alpha: Annotated[
+        float | None, _option("Drop edges below this share of the largest weight.", metavar="X")
+    ] = None,
+    edges: Annotated[int | None, _option("Aim for about this many edges.", metavar="N")] = None,
+    penalty: Annotated[Literal["lasso", "mcp"] | None, _option("The annealing's penalty.")] = None,
+    equal_variance: Annotated[
+        bool, _option("One residual variance for all Gaussian nodes.", _SEARCH, "--equal-variance")
+    ] = False,
+    site_effects: Annotated[
+        SiteEffects | None, _option("Which variables get an intercept for each site.")
+    ] = None,
+    bootstrap: Annotated[
+        int | None, _option("Give each edge a confidence from N resamples.", _TRUST, metavar="N")
+    ] = None,
+    folds: Annotated[int | None, _option("Cross-validate in N folds.", _TRUST, metavar="N")] = None,
+    graph: Annotated[
+        list[Path] | None,
+        _option("An edge list or result to cross-validate too.", _TRUST, metavar="FILE"),
+    ] = None,
+    certs: Certs = None,
+    insecure: Insecure = False,
+    wait: Wait = None,
+    masking: Masking = "auto",
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Continue the run that was broken off in --out.")
+    ] = False,
+) -> None:
+    """Learn one graph from all sites."""
+    # A container or a service manager stops a run with SIGTERM, which should end it like Ctrl-C.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    gathered = gather_study(study, [*(site or []), *(data or [])])
+    if site_effects:
+        gathered = gathered.model_copy(update={"site_effects": site_effects})
+    names = None if order is None else next(csv.reader([order], skipinitialspace=True), [])
+    settings = gathered.search.updated(
+        {
+            "preset": preset,
+            "seed": seed,
+            "order": names,
+            "lambda": lambda_,
+            "steps": steps,
+            "alpha": alpha,
+            "edges": edges,
+            "penalty": penalty,
+            "equal_variance": equal_variance or None,
+            "bootstrap": bootstrap,
+            "folds": folds,
+            "graphs": {str(path): read_graph(path)[1] for path in graph} if graph else None,
+        }
+    )
+    screen = Screen()
+    connection = Connection(certs, insecure, wait, masking)
+    result = run_study(gathered, settings, connection, screen, out, resume)
+    screen.note(f"Done in {result.communication.rounds:,} rounds.\n")
+    print(edge_listing(result).rstrip(), flush=True)
+    if result.validation:
+        print(f"\n{_validation_table(result)}", flush=True)
+    screen.note(f"\nOpen {out / 'report.html'} to see the graph; result.json is beside it.")
+
+
+def _validation_table(result: ResultRecord) -> str:
+    rows = [
+        (
+            score.graph,
+            f"{score.held_out_log_likelihood:.4f} ({score.standard_error:.4f})",
+            f"{score.bic:,.1f}",
+            f"{score.edges:.1f}",
+        )
+        for score in result.validation
+    ]
+    return aligned([("graph", "held-out log-likelihood a row (SE)", "BIC", "edges"), *rows])

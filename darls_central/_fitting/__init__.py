@@ -1,0 +1,1 @@
+"""Node models fitted from sums over sites. Nothing here sees one site's answer."""

@@ -1,0 +1,53 @@
+"""The paper's Algorithm 2 for one node, with a safeguard that reaches the pooled optimum."""
+
+import numpy as np
+
+from darls_central._fitting.lasso import Lasso, Point
+from darls_central._fitting.proximal_newton import finish_by_newton
+from darls_common._glm import Floats
+
+_MAX_ROUNDS = 50
+# Sites that differ make DANE diverge or crawl. After this many such rounds Newton takes over.
+_MAX_SETBACKS = 2
+_LEAST_PULL_AFTER_SETBACK = 0.5
+
+
+async def solve_lasso(lasso: Lasso, point: Point, tolerance: float) -> Point:
+    """From a feasible point, bring the violation of optimality down to `tolerance`."""
+    pull, setbacks = 0.0, 0
+    for _ in range(_MAX_ROUNDS):
+        violations = lasso.violations(point)
+        if violations.max() <= tolerance:
+            return point
+        if setbacks == _MAX_SETBACKS:
+            break
+        parents = lasso.working_set(point, violations)
+        # Lines 4 to 6: broadcast the pooled gradient, and average the sites' minimisers.
+        beta = await _average_local_solutions(lasso, point, parents, pull)
+        # Line 3, for the next round. The pooled loss comes with it, and judges this one.
+        permitted = lasso.sample.pool.permits(lasso.node, beta)
+        trial = await lasso.evaluate(beta) if permitted else None
+        if trial and lasso.improves(trial, point):
+            worked_on = [0, *(1 + parent for parent in parents)]
+            setbacks += lasso.violations(trial)[worked_on].max() >= violations[worked_on].max() / 2
+            point = trial
+        else:
+            pull, setbacks = max(4 * pull, _LEAST_PULL_AFTER_SETBACK), setbacks + 1
+    return await finish_by_newton(lasso, point, tolerance)
+
+
+async def _average_local_solutions(
+    lasso: Lasso, point: Point, parents: list[int], pull: float
+) -> Floats:
+    pool = lasso.sample.pool
+    columns = pool.coding.columns_of(parents)
+    # A site's curvature strays from the pooled one by about its columns for each row.
+    least_pull = len(columns) * pool.site_count / lasso.rows
+    problem = lasso.problem(parents, point.beta)._replace(
+        pooled_gradient=point.gradient[columns],
+        thresholds=lasso.thresholds[lasso.block_of_column[columns]],
+        proximal_weight=max(pull, least_pull),
+    )
+    beta = np.zeros_like(point.beta)
+    beta[columns] = (await pool.ask("LocalSolve", problem)).reshape(len(columns), -1) / lasso.rows
+    return beta

@@ -1,0 +1,78 @@
+"""Columns that repeat others, which no data can tell apart as causes."""
+
+import numpy as np
+
+from darls_central._fitting.sample import Sample
+from darls_central._progress import Progress
+from darls_central._study import Study
+from darls_common._errors import InputError
+from darls_common._glm import Floats
+from darls_common._glm.coding import Coding
+from darls_common._toml import toml_value
+
+_LEAST_VARIANCE = 1e-10  # of a standardised column, given others
+
+
+def check_redundancy(sample: Sample, listed: list[int], study: Study, progress: Progress) -> None:
+    """Of variables that repeat each other, the one `listed` last is blamed."""
+    coding = sample.pool.coding
+    covariance = sample.everything.covariance
+    redundant = _numeric_combinations(coding, covariance, listed)
+    if redundant:
+        causes = "; ".join(
+            f"`{name}` is an exact linear function of {', '.join(f'`{o}`' for o in others)}"
+            for name, others in redundant.items()
+        )
+        line = f"exclude = {toml_value([*study.exclude, *redundant])}"
+        if study.include:
+            kept = [coding.variables[j].name for j in listed]
+            line = f"include = {toml_value([name for name in kept if name not in redundant])}"
+        raise InputError(
+            f"Some columns are duplicate or collinear: {causes}. No data can tell which of them "
+            "is a cause. Leave them out, with this line at the top of the study file:\n\n" + line
+        )
+    for first, second in _relabelled(coding, covariance, listed):
+        progress.warn(
+            f"`{second}` is a duplicate of `{first}`, so an edge to either could as well go to "
+            "the other. Consider adding one of them to `exclude`."
+        )
+
+
+def _numeric_combinations(
+    coding: Coding, covariance: Floats, listed: list[int]
+) -> dict[str, list[str]]:
+    # Categories go first: that one determines another is a finding, and no fault.
+    numeric = [j for j in listed if not coding.variables[j].categorical]
+    ordered = [j for j in listed if coding.variables[j].categorical] + numeric
+    columns = np.array(coding.columns_of(ordered if numeric else [])[1:], dtype=int)
+    factor = np.zeros((len(columns), len(columns)))
+    basis: list[int] = []
+    found = {}
+    for place, column in enumerate(columns.tolist()):
+        residual = covariance[column, columns] - factor[:place, place] @ factor[:place]
+        variable = coding.variables[coding.owners[column]]
+        if residual[place] > _LEAST_VARIANCE:
+            factor[place] = residual / np.sqrt(residual[place])
+            basis.append(column)
+        elif not variable.categorical:
+            slopes = np.linalg.solve(covariance[np.ix_(basis, basis)], covariance[basis, column])
+            others = dict.fromkeys(coding.owners[basis][np.abs(slopes) > 1e-4].tolist())
+            found[variable.name] = [coding.variables[other].name for other in others]
+    return found
+
+
+def _relabelled(coding: Coding, covariance: Floats, listed: list[int]) -> list[tuple[str, str]]:
+    """Pairs of categorical variables that split the rows in the same way."""
+    white = np.zeros_like(covariance)
+    for j in listed:
+        block = coding.block(j)
+        white[block, block] = np.linalg.inv(np.linalg.cholesky(covariance[block, block]))
+    starts = coding.starts[:-1]
+    squares = (white @ covariance @ white.T) ** 2
+    shared = np.add.reduceat(np.add.reduceat(squares, starts), starts, axis=1)
+    same = shared > np.maximum.outer(coding.widths[:-1], coding.widths[:-1]) - 1e-8
+    pairs = []
+    for place, second in enumerate(listed):
+        if twins := [first for first in listed[:place] if same[first, second]]:
+            pairs.append((coding.variables[twins[0]].name, coding.variables[second].name))
+    return pairs

@@ -1,0 +1,90 @@
+"""
+Coroutines that share rounds.
+
+Each fit and each proposal is written as if it had the sites to itself. All of them run until they
+wait, and then everything that they wait for is served in one batch. There are no threads and no
+clock, so a run repeats exactly, and it works inside another event loop.
+"""
+
+import itertools
+from collections.abc import Awaitable, Callable, Coroutine, Generator, Iterable, Sequence
+from typing import Any, Generic, TypeVar
+
+T = TypeVar("T")
+Item = TypeVar("Item")
+
+_tickets = itertools.count()
+
+
+class Future(Generic[T]):
+    __slots__ = ("_waiters", "done", "value")
+    value: T
+
+    def __init__(self) -> None:
+        self.done = False
+        self._waiters: list[tuple[Coroutine[Any, Any, Any], Future[Any]]] = []
+
+    def __await__(self) -> Generator["Future[T]", None, T]:
+        if not self.done:
+            yield self
+        return self.value
+
+    def finish(self, value: T) -> None:
+        self.value, self.done = value, True
+        for coroutine, future in self._waiters:
+            _advance(coroutine, future)
+        self._waiters.clear()
+
+
+def spawn(coroutine: Coroutine[Any, Any, T]) -> Future[T]:
+    """Run a coroutine until it first waits. If it never does, the future is already done."""
+    future: Future[T] = Future()
+    _advance(coroutine, future)
+    return future
+
+
+async def gather(coroutines: Iterable[Coroutine[Any, Any, T]]) -> list[T]:
+    return [await future for future in list(map(spawn, coroutines))]
+
+
+def _advance(coroutine: Coroutine[Any, Any, T], future: Future[T]) -> None:
+    try:
+        coroutine.send(None)._waiters.append((coroutine, future))
+        return
+    except StopIteration as stop:
+        value = stop.value
+    future.finish(value)
+
+
+class Queue(Generic[Item, T]):
+    """Items that wait to be served together. Serving a `remote` queue costs a round."""
+
+    def __init__(
+        self, serve: Callable[[list[Item]], Awaitable[Sequence[T]]], remote: bool = False
+    ) -> None:
+        self._serve = serve
+        self.remote = remote
+        self.waiting: list[tuple[Item, Future[T]]] = []
+        self.ticket = 0
+
+    def submit(self, item: Item) -> Future[T]:
+        if not self.waiting:
+            self.ticket = next(_tickets)
+        future: Future[T] = Future()
+        self.waiting.append((item, future))
+        return future
+
+    async def flush(self) -> None:
+        batch, self.waiting = self.waiting, []
+        answers = await self._serve([item for item, _ in batch])
+        for (_, future), answer in zip(batch, answers, strict=True):
+            future.finish(answer)
+
+
+def run(main: Coroutine[Any, Any, T], queues: Sequence[Queue[Any, Any]]) -> T:
+    future = spawn(main)
+    while not future.done:
+        # Local work goes first, since it may add to the next round.
+        busy = (queue for queue in queues if queue.waiting)
+        spawn(min(busy, key=lambda queue: (queue.remote, queue.ticket)).flush())
+    return future.value

@@ -1,0 +1,129 @@
+"""A run from end to end: open the sites, agree a schema, search, and save."""
+
+import hashlib
+from dataclasses import replace
+from pathlib import Path
+from random import Random
+
+from threadpoolctl import threadpool_limits
+
+from darls_central._agreed import Agreement
+from darls_central._agreement import agree
+from darls_central._assembly import Findings, assemble_result
+from darls_central._federation import Checkpoint, Connection, Federation, open_federation
+from darls_central._fitting.effects import describe_node
+from darls_central._fitting.exchange import Draw, Exchange
+from darls_central._fitting.pool import Pool
+from darls_central._fitting.redundancy import check_redundancy
+from darls_central._fitting.sample import take_sample
+from darls_central._fitting.standardise import standardise
+from darls_central._fitting.tasks import gather
+from darls_central._planning import make_plan, rival_graphs
+from darls_central._progress import Progress
+from darls_central._result import Result, check_writable
+from darls_central._search import resampling
+from darls_central._search.default import search
+from darls_central._search.masks import split_site
+from darls_central._search.paper import search_as_published
+from darls_central._search.plan import Graph, Watcher
+from darls_central._settings import Settings
+from darls_central._stages import Stages
+from darls_central._study import Study
+from darls_common._glm import Floats, wire
+from darls_common._labels import name_key
+from darls_common._v1 import site_pb2, sums_pb2
+
+_DEFAULT_FOLDS = 5
+
+
+def run_study(
+    study: Study,
+    settings: Settings,
+    connection: Connection,
+    progress: Progress,
+    out: Path | None = None,
+    resume: bool = False,
+) -> Result:
+    if settings.graphs and not settings.folds:
+        settings = settings.updated({"folds": _DEFAULT_FOLDS})
+    checkpoint = None
+    if out is not None:
+        check_writable(out)
+        checkpoint = Checkpoint(out, study.fingerprint() + settings.model_dump_json(), resume)
+    # The matrices are small, and with one thread the rounding is the same in every run.
+    with (
+        threadpool_limits(1),
+        open_federation(study.sites, connection, progress, checkpoint) as sites,
+    ):
+        stages = Stages(sites, progress)
+        agreement = agree(sites, study, progress)
+        pool = open_pool(sites, agreement, settings, stages)
+        findings = pool.run(_find(pool, agreement, study, settings, stages, progress))
+        result = assemble_result(findings, agreement, sites, stages.finish(), progress)
+        if out is not None and checkpoint:
+            result.save(out)
+            checkpoint.discard()
+    return result
+
+
+def open_pool(sites: Federation, agreement: Agreement, settings: Settings, stages: Stages) -> Pool:
+    # Ties fall by the variables' numbers, so these must not follow the order of any file's columns.
+    def rank(place: int) -> bytes:
+        name = name_key(agreement.variables[place].variable.name)
+        return hashlib.sha256(f"{settings.seed} {name}".encode()).digest()
+
+    places = sorted(range(len(agreement.variables)), key=rank)
+    variables = [agreement.variables[place] for place in places]
+    coding = standardise(variables, whiten_levels=settings.preset != "paper")
+    request = site_pb2.Request(schema=agreement.schema, coding=wire.pack_coding(coding))
+    del request.schema.variables[:]
+    request.schema.variables.extend(agreement.schema.variables[place] for place in places)
+    most_rows = max(site.rows for site in agreement.sites)
+
+    def summer(method: str, batch: sums_pb2.Batch, size: int, work: float) -> Floats:
+        stages.show()
+        request.batch.CopyFrom(batch)
+        return sites.sum(method, request, size, work * most_rows)
+
+    exchange = Exchange(summer, coding, settings.seed, settings.folds)
+    return Pool(exchange, coding, variables, agreement.sites)
+
+
+async def _find(
+    pool: Pool,
+    agreement: Agreement,
+    study: Study,
+    settings: Settings,
+    stages: Stages,
+    progress: Progress,
+) -> Findings:
+    names = [variable.name for variable in pool.coding.variables]
+    plan = make_plan(pool, agreement, study, settings)
+    rivals = rival_graphs(settings, names)
+    algorithm = search_as_published if settings.preset == "paper" else search
+    within_sites = plan.site_effects != "none"
+
+    stages.begin("start")
+    sample = await take_sample(pool, Draw(), within_sites)
+    listed = [names.index(agreed.variable.name) for agreed in agreement.variables]
+    check_redundancy(sample, listed, study, progress)
+    graph = await algorithm(sample, plan, Random(settings.seed), stages)
+
+    stages.begin("effects")
+    described = await gather(
+        describe_node(sample, node, *split_site(parents, len(names)), graph.fits[node])
+        for node, parents in enumerate(graph.parents)
+    )
+    findings = Findings(plan, graph, described)
+
+    async def learn_again(draw: Draw) -> Graph:
+        rng = Random(f"{settings.seed} {draw.subset} {draw.number}")
+        return await algorithm(await take_sample(pool, draw, within_sites), plan, rng, Watcher())
+
+    if settings.bootstrap:
+        pairs = await resampling.bootstrap(learn_again, settings.bootstrap, names, stages)
+        findings = replace(findings, pairs=pairs)
+    if settings.folds:
+        scores = await resampling.cross_validate(learn_again, sample, plan, rivals, stages)
+        findings = replace(findings, validation=scores)
+    return findings

@@ -1,0 +1,121 @@
+"""The default search: Algorithm 1 with a start on the covariance and a refinement by BIC."""
+
+from dataclasses import replace
+from random import Random
+
+from darls_central._fitting.effects import describe_node
+from darls_central._fitting.sample import Sample
+from darls_central._fitting.tasks import gather
+from darls_central._fitting.unpenalised import fit_node
+from darls_central._knowledge import Constraints
+from darls_central._search import tuning
+from darls_central._search.annealing import anneal, cooling
+from darls_central._search.directions import orient
+from darls_central._search.masks import edges_of, mask_of, sorted_along, split_site
+from darls_central._search.moves import random_move
+from darls_central._search.ordering import Ordering
+from darls_central._search.penalised import PenalisedScorer, Penalty
+from darls_central._search.plan import Graph, Plan, Watcher, above_threshold
+from darls_central._search.refine import refine, resize
+from darls_central._search.start import covariance_scorer, order_by_covariance, score_order
+from darls_central._search.stepwise import LikelihoodScorer
+
+# In nats. The start is already good, so the annealing begins cold.
+_TEMPERATURES = (3.0, 0.1)
+_STEPS_PER_VARIABLE = 3
+_PROPOSALS_PER_LANE = 6
+_TOLERANCE = 0.2  # over √n, which leaves a score within a few hundredths of a nat
+
+
+async def search(sample: Sample, plan: Plan, rng: Random, watcher: Watcher) -> Graph:
+    settings, count = plan.settings, len(sample.moments)
+    watcher.begin("start")
+    sample, start = await _start(sample, plan, rng)
+
+    watcher.begin("lambda")
+    by_site = mask_of(node for node in range(count) if start.parents[node] >> count)
+    penalty, tolerance = Penalty(settings.penalty, raw=False), _TOLERANCE / sample.rows**0.5
+    penalised = PenalisedScorer(sample, plan.constraints, penalty, 0.0, by_site, tolerance)
+    grid = tuning.noise_grid(sample.rows) if settings.lambda_ is None else [settings.lambda_]
+    path = await tuning.fit_path(await tuning.with_null_points(penalised), start.order, grid)
+    chosen = tuning.best_by_bic(path)
+
+    steps = _STEPS_PER_VARIABLE * max(count, 20) if settings.steps is None else settings.steps
+    watcher.begin("anneal", steps)
+    offset = sum(map(sample.base_cost, range(count))) / sample.rows
+    curve = []
+
+    def watch(ordering: Ordering) -> None:
+        curve.append(ordering.score + offset)
+        watcher.step()
+
+    temperatures = [nats / sample.rows for nats in cooling(*_TEMPERATURES, steps)]
+    lanes = 1 + steps // _PROPOSALS_PER_LANE
+    annealed = await anneal(chosen.ordering, random_move, temperatures, rng, lanes, watch)
+
+    screen = covariance_scorer(sample, plan)
+    scorer = LikelihoodScorer(screen.covariance, plan.constraints, screen.site_effects)
+    if settings.lambda_ is not None:
+        scorer.constraints = _within_skeleton(plan.constraints, annealed.parents)
+    refined = await refine(scorer, [start.order, annealed.order], start.parents, rng, watcher)
+    if settings.edges is not None:
+        refined = await resize(scorer, refined, settings.edges)
+    scorer.constraints = plan.constraints
+    parents, directions = await orient(scorer, await _thresholded(scorer, refined.parents, plan))
+    return Graph(
+        sample=sample,
+        order=sorted_along(refined.order, parents),
+        parents=parents,
+        directions=directions,
+        fits=[await scorer.fit(node, mask) for node, mask in enumerate(parents)],
+        score=sum([await scorer.score(*each) for each in enumerate(parents)]) / sample.rows
+        + offset,
+        strength=chosen.scorer.strength,
+        lambda_path=[point.record for point in path],
+        annealing=curve,
+    )
+
+
+async def _start(sample: Sample, plan: Plan, rng: Random) -> tuple[Sample, Ordering]:
+    coding, count = sample.pool.coding, len(sample.moments)
+    gaussian = [j for j in range(count) if coding.variables[j].family == "gaussian"]
+    shared = plan.settings.equal_variance and gaussian
+    if shared:  # some Gaussian node has no Gaussian parent, and is likely the least spread
+        sample = sample.with_gaussian_variance(min(coding.scalings[j].unit for j in gaussian) ** 2)
+    scorer = covariance_scorer(sample, plan)
+    start = await (
+        score_order(scorer, plan.order) if plan.order else order_by_covariance(scorer, rng)
+    )
+    if shared:
+        fits = [await fit_node(sample, j, *split_site(start.parents[j], count)) for j in gaussian]
+        squares = sum(
+            2 * fit.loss * coding.scalings[j].unit ** 2
+            for j, fit in zip(gaussian, fits, strict=True)
+            if fit
+        )
+        rows = sum(sample.moments[j].rows for j in gaussian)
+        sample = sample.with_gaussian_variance(squares / rows) if squares > 0 else sample
+    return sample, start
+
+
+def _within_skeleton(constraints: Constraints, parents: list[int]) -> Constraints:
+    """A λ that the user gives must show in the graph, so the refinement then adds no new pair."""
+    adjacent = list(parents)
+    for parent, child in edges_of(parents):
+        adjacent[parent] |= 1 << child
+    permitted = tuple(mask & constraints.permitted[node] for node, mask in enumerate(adjacent))
+    return replace(constraints, permitted=permitted)
+
+
+async def _thresholded(scorer: LikelihoodScorer, parents: list[int], plan: Plan) -> list[int]:
+    if not plan.settings.alpha:
+        return parents
+    sample, count = scorer.covariance.sample, len(parents)
+    described = await gather(
+        [
+            describe_node(sample, node, *split_site(mask, count), await scorer.fit(node, mask))
+            for node, mask in enumerate(parents)
+        ]
+    )
+    weights = {(j, child): described[child].weights[j] for j, child in edges_of(parents)}
+    return above_threshold(weights, plan.settings.alpha, parents, plan.constraints)

@@ -1,0 +1,115 @@
+"""The paper's Algorithm 1, as published."""
+
+from dataclasses import replace
+from random import Random
+
+import numpy as np
+
+from darls_central._fitting.sample import Sample
+from darls_central._search import tuning
+from darls_central._search.annealing import anneal, cooling
+from darls_central._search.directions import label_by_structure
+from darls_central._search.masks import edges_of, mask_of, sorted_along
+from darls_central._search.moves import random_flip
+from darls_central._search.ordering import Ordering
+from darls_central._search.penalised import PenalisedScorer, Penalty, raw_scales
+from darls_central._search.plan import Arc, Graph, Plan, Watcher, above_threshold
+from darls_central._search.start import covariance_scorer, score_order
+
+_GRID = np.geomspace(0.1, 0.01, 20).tolist()
+# To meet a number of edges, λ may have to leave the paper's grid.
+_WIDE_GRID = np.geomspace(1, 0.001, 40).tolist()
+_TEMPERATURES = (5e-2, 5e-5)
+_STEPS = 1000
+_ALPHA = 0.1
+# The error in a score is about the square of these: far below the last temperature, then rounding.
+_SEARCH_TOLERANCE = 5e-4
+_FINAL_TOLERANCE = 1e-8
+
+
+async def search_as_published(sample: Sample, plan: Plan, rng: Random, watcher: Watcher) -> Graph:
+    settings, constraints, count = plan.settings, plan.constraints, len(sample.moments)
+    order = plan.order or sorted_along(rng.sample(range(count), count), constraints.required)
+    start = (
+        await score_order(covariance_scorer(sample, plan), order)
+        if plan.site_effects != "none"
+        else None
+    )
+    by_site = mask_of(j for j in range(count) if start and start.parents[j] >> count)
+    sample = sample.with_unit_dispersions()
+    penalty = Penalty(settings.penalty, raw=True)
+
+    # Lines 1 and 2: choose λ, and score the first order.
+    watcher.begin("lambda")
+    scorer = PenalisedScorer(sample, constraints, penalty, 0.0, by_site, _SEARCH_TOLERANCE)
+    scorer = await tuning.with_null_points(scorer)
+    chosen, path = await _choose_lambda(scorer, order, plan)
+
+    # Lines 3 to 8: anneal, one flip at a time.
+    steps = _STEPS if settings.steps is None else settings.steps
+    watcher.begin("anneal", steps)
+    offset = _omitted_terms(sample)
+    curve = []
+
+    def watch(ordering: Ordering) -> None:
+        curve.append(ordering.score + offset)
+        watcher.step()
+
+    temperatures = cooling(*_TEMPERATURES, steps)
+    order = (await anneal(chosen.ordering, random_flip, temperatures, rng, watch=watch)).order
+
+    # Line 10: solve the last order in full, and drop its weak edges.
+    watcher.begin("refine")
+    if settings.edges is not None:
+        chosen, path = await _choose_lambda(scorer, order, plan)
+    rough = await tuning.fit_order(chosen.scorer, order)
+    warm_starts = {node: solved.point.beta for node, solved in enumerate(rough.solved)}
+    exact = replace(chosen.scorer, tolerance=_FINAL_TOLERANCE, warm_starts=warm_starts)
+    final = await tuning.fit_order(exact, order)
+    parents = _strong_parents(final, plan)
+    return Graph(
+        sample=sample,
+        order=order,
+        parents=[mask | (by_site >> node & 1) << count for node, mask in enumerate(parents)],
+        directions=label_by_structure(sample, constraints, parents),
+        fits=[None] * count,
+        score=final.ordering.score + offset,
+        strength=exact.strength,
+        lambda_path=[point.record for point in path],
+        annealing=curve,
+        weights=_weights(final),
+    )
+
+
+async def _choose_lambda(
+    scorer: PenalisedScorer, order: list[int], plan: Plan
+) -> tuple[tuning.PathPoint, list[tuning.PathPoint]]:
+    given, edges = plan.settings.lambda_, plan.settings.edges
+    grid = [given] if given is not None else _GRID if edges is None else _WIDE_GRID
+    path = await tuning.fit_path(scorer, order, grid)
+    if edges is None:
+        return tuning.best_by_bic(path), path
+    return min(path, key=lambda at: abs(len(edges_of(_strong_parents(at, plan))) - edges)), path
+
+
+def _weights(fitted: tuning.PathPoint) -> dict[Arc, float]:
+    sample = fitted.scorer.sample
+    norms = [solved.norms * raw_scales(sample, node) for node, solved in enumerate(fitted.solved)]
+    return {(j, child): float(norms[child][j]) for j, child in edges_of(fitted.ordering.parents)}
+
+
+def _strong_parents(fitted: tuning.PathPoint, plan: Plan) -> list[int]:
+    alpha = _ALPHA if plan.settings.alpha is None else plan.settings.alpha
+    return above_threshold(_weights(fitted), alpha, fitted.ordering.parents, plan.constraints)
+
+
+def _omitted_terms(sample: Sample) -> float:
+    """What turns the sum of the nodes' scores into f(π) of the paper's equation 6."""
+    coding, total = sample.pool.coding, 0.0
+    for node, moments in enumerate(sample.moments):
+        column, scaling = coding.starts[node], coding.scalings[node]
+        mean = scaling.shift + scaling.unit * moments.means[column]
+        mean_square = mean**2 + scaling.unit**2 * moments.covariance[column, column]
+        offset = coding.families[node].paper_offset(moments.constants[node], mean_square)
+        total += sample.base_cost(node) - moments.rows * offset
+    return float(total / sample.rows)

@@ -1,0 +1,56 @@
+"""What a search is given, and what it returns."""
+
+from dataclasses import dataclass, field
+
+from darls_central._fitting.sample import Sample
+from darls_central._fitting.unpenalised import Fit
+from darls_central._knowledge import Constraints
+from darls_central._records import Direction, LambdaPoint
+from darls_central._settings import Knowledge, Settings, SiteEffects
+
+Arc = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Plan:
+    settings: Settings
+    knowledge: Knowledge
+    constraints: Constraints
+    site_effects: SiteEffects
+    order: list[int] | None  # to start from
+
+
+@dataclass(frozen=True)
+class Graph:
+    sample: Sample  # with any dispersions that the search fixed
+    order: list[int]
+    parents: list[int]  # masks, with the site's bit
+    directions: dict[Arc, Direction]
+    fits: list[Fit | None]  # unpenalised, where the search made them
+    score: float
+    strength: float  # λ
+    lambda_path: list[LambdaPoint]
+    annealing: list[float]
+    weights: dict[Arc, float] = field(default_factory=dict)  # where the search has its own
+
+
+class Watcher:
+    """Is told how a search is getting on."""
+
+    def begin(self, stage: str, steps: int = 0) -> None:
+        pass
+
+    def step(self) -> None:
+        pass
+
+
+def above_threshold(
+    weights: dict[Arc, float], alpha: float, parents: list[int], constraints: Constraints
+) -> list[int]:
+    """Drop the edges below α times the largest weight, unless they are required."""
+    least = alpha * max(weights.values(), default=0)
+    kept = list(parents)
+    for (parent, child), weight in weights.items():
+        if weight < least:
+            kept[child] &= ~(1 << parent) | constraints.required[child]
+    return kept

@@ -1,0 +1,27 @@
+"""What a node model must gain in log-likelihood to be worth its size."""
+
+import math
+from typing import NamedTuple
+
+from darls_central._fitting.sample import Sample
+
+
+class Prices(NamedTuple):
+    """In nats: BIC's for each parameter, and a prior's for each parent."""
+
+    parameter: float
+    parent: float
+
+    @classmethod
+    def of(cls, sample: Sample) -> "Prices":
+        # A false parent has p chances to be picked. Half of log p is the extended BIC's cost, and
+        # unlike a higher price for parameters it is no harder on variables with many levels.
+        import os
+
+        return cls(
+            math.log(sample.rows) / 2,
+            float(os.environ.get("G", 0.5)) * math.log(len(sample.moments)),
+        )
+
+    def scaled(self, factor: float) -> "Prices":
+        return Prices(factor * self.parameter, factor * self.parent)

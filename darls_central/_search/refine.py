@@ -1,0 +1,59 @@
+"""Refinement by unpenalised likelihood and BIC, with the moves of the annealing."""
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from random import Random
+
+from darls_central._fitting.tasks import gather
+from darls_central._search.annealing import anneal, cooling, descend
+from darls_central._search.covariance import CovarianceScores
+from darls_central._search.masks import edges_of
+from darls_central._search.moves import random_move
+from darls_central._search.ordering import Ordering
+from darls_central._search.plan import Watcher
+from darls_central._search.stepwise import LikelihoodScorer
+
+E = lambda k, d: float(os.environ.get(k, d))
+
+_STEPS_PER_VARIABLE = int(E("RS", 60))
+_SIZING_STEPS = 12
+
+
+async def refine(
+    scorer: LikelihoodScorer,
+    starts: Sequence[Sequence[int]],
+    parents: Sequence[int],
+    rng: Random,
+    watcher: Watcher,
+) -> Ordering:
+    """From the best of the orders `starts`. Each node's search begins at its `parents`."""
+    steps, unit = _STEPS_PER_VARIABLE * max(len(parents), 20), sum(scorer.covariance.prices)
+    watcher.begin("refine", steps)
+    rivals = await gather(Ordering.of(scorer, order, parents) for order in starts)
+    ordering = min(rivals, key=lambda rival: round(rival.score - rivals[0].score))
+    temperatures = cooling(unit * E("RT", 0.4), unit / 20, steps)
+    lanes = steps // int(E("RW", 40))
+    best = await anneal(ordering, random_move, temperatures, rng, lanes, lambda _: watcher.step())
+    return await descend(best)
+
+
+async def resize(scorer: LikelihoodScorer, ordering: Ordering, edges: int) -> Ordering:
+    """Bisect on the prices for the graph whose size is nearest to `edges`."""
+
+    def excess(candidate: Ordering) -> int:
+        return len(edges_of(candidate.parents)) - edges
+
+    sample, prices = scorer.covariance.sample, scorer.covariance.prices
+    best = latest = ordering
+    low, high = (1.0, 10 * sample.rows) if excess(best) > 0 else (1e-3, 1.0)
+    for _ in range(_SIZING_STEPS):
+        if not excess(latest):
+            break
+        factor = math.sqrt(low * high)
+        rescaled = replace(scorer, covariance=CovarianceScores(sample, prices.scaled(factor)))
+        latest = await descend(await Ordering.of(rescaled, ordering.order, ordering.parents))
+        low, high = (factor, high) if excess(latest) > 0 else (low, factor)
+        best = min(latest, best, key=lambda candidate: abs(excess(candidate)))
+    return best

@@ -1,0 +1,135 @@
+"""The whole search repeated on other draws of the rows: the bootstrap and cross-validation."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+
+import numpy as np
+
+from darls_central._fitting.exchange import Draw, Problem
+from darls_central._fitting.sample import Sample
+from darls_central._fitting.tasks import gather
+from darls_central._fitting.unpenalised import Fit, fetch_counts, fit_additive
+from darls_central._records import PairConfidence, ValidationScore
+from darls_central._search.masks import edges_of, split_site
+from darls_central._search.plan import Arc, Graph, Plan, Watcher
+from darls_central._search.start import covariance_scorer
+from darls_central._search.stepwise import LikelihoodScorer
+from darls_common._errors import InputError
+from darls_common._v1 import sums_pb2
+
+Learner = Callable[[Draw], Awaitable[Graph]]
+
+# Searches that share rounds hold their fits in memory together: at most this many variables' worth.
+_VARIABLES_AT_ONCE = 4000
+# Added to each cell of a table, so that a held-out row in an empty one is not impossible.
+_PSEUDOCOUNT = 0.5
+
+
+async def bootstrap(
+    learn: Learner, resamples: int, names: Sequence[str], watcher: Watcher
+) -> list[PairConfidence]:
+    """Each resample has its own start and its own proposals, and knows nothing of the main graph."""
+    watcher.begin("bootstrap", resamples)
+    directed: Counter[Arc] = Counter()
+    undirected: Counter[Arc] = Counter()
+    numbers = iter(range(resamples))
+
+    async def work() -> None:
+        for number in numbers:
+            graph = await learn(Draw(sums_pb2.SUBSET_RESAMPLE, number))
+            for edge, direction in graph.directions.items():
+                (undirected if direction == "undetermined" else directed)[edge] += 1
+            watcher.step()
+
+    await gather(work() for _ in range(_VARIABLES_AT_ONCE // len(names)))
+    pairs = []
+    for edge in {(a, b) if names[a] < names[b] else (b, a) for a, b in directed + undirected}:
+        counts = directed[edge], directed[edge[::-1]], undirected[edge] + undirected[edge[::-1]]
+        forward, backward, neither = (count / resamples for count in counts)
+        pairs.append(
+            PairConfidence(
+                first=names[edge[0]],
+                second=names[edge[1]],
+                adjacent=sum(counts) / resamples,
+                forward=forward,
+                backward=backward,
+                undirected=neither,
+            )
+        )
+    return sorted(pairs, key=lambda pair: (-pair.adjacent, pair.first, pair.second))
+
+
+async def cross_validate(
+    learn: Learner, whole: Sample, plan: Plan, rivals: Mapping[str, list[int]], watcher: Watcher
+) -> list[ValidationScore]:
+    """The learned graph is learned anew in each fold, so it is the procedure that is judged."""
+    folds, count = plan.settings.folds, len(whole.moments)
+    watcher.begin("validation", folds)
+    scores: defaultdict[str, list[tuple[float, float, int]]] = defaultdict(list)
+
+    async def judge_fold(fold: int) -> None:
+        graph = await learn(Draw(sums_pb2.SUBSET_TRAINING, fold))
+        screen = covariance_scorer(graph.sample, plan)
+        scorer = LikelihoodScorer(screen.covariance, plan.constraints, screen.site_effects)
+        graphs = {"learned": graph.parents, "empty": [0] * count, **rivals}
+        judged = await gather(_judge(scorer, whole, parents) for parents in graphs.values())
+        for name, score in zip(graphs, judged, strict=True):
+            scores[name].append(score)
+        watcher.step()
+
+    await gather(map(judge_fold, range(folds)))
+    return [
+        ValidationScore(
+            graph=name,
+            held_out_log_likelihood=(table := np.array(by_fold))[:, 0].mean(),
+            standard_error=table[:, 0].std(ddof=1) / math.sqrt(folds),
+            bic=table[:, 1].mean(),
+            edges=table[:, 2].mean(),
+        )
+        for name, by_fold in scores.items()
+    ]
+
+
+async def _judge(
+    scorer: LikelihoodScorer, whole: Sample, parents: list[int]
+) -> tuple[float, float, int]:
+    """The log-likelihood for each held-out row, the training rows' BIC, and the edges."""
+    training = scorer.covariance.sample
+    parts = await gather(_judge_node(scorer, whole, *family) for family in enumerate(parents))
+    cost, bic = np.sum(parts, axis=0)
+    return -cost / (whole.rows - training.rows), bic, len(edges_of(parents))
+
+
+async def _judge_node(
+    scorer: LikelihoodScorer, whole: Sample, node: int, mask: int
+) -> tuple[float, float]:
+    training, site = scorer.covariance.sample, 1 << len(whole.moments)
+    options = {"none": [0], "all": [site], "auto": [0, site]}[scorer.site_effects]
+    asked = [(scorer.score(node, mask & ~site | bit), mask & ~site | bit) for bit in options]
+    mask = min([(await score, option) for score, option in asked])[1]
+    fit = await scorer.fit(node, mask)
+    if fit is None:
+        name = training.pool.coding.variables[node].name
+        raise InputError(f"A graph gives `{name}` more parents than can be fitted. Give it fewer.")
+    training_cost = training.cost(node, fit.loss) + training.base_cost(node)
+    bic = 2 * training_cost + math.log(training.rows) * fit.parameters
+    if not training.moments[node].rows:
+        return 0.0, bic
+    cost = await _held_out_cost(training, whole, node, mask, fit)
+    return cost + whole.base_cost(node) - training.base_cost(node), bic
+
+
+async def _held_out_cost(training: Sample, whole: Sample, node: int, mask: int, fit: Fit) -> float:
+    pool, held_out = training.pool, training.draw._replace(subset=sums_pb2.SUBSET_HELD_OUT)
+    parents, by_site = split_site(mask, len(whole.moments))
+    if not by_site and pool.cells(node, parents) and (fit.interactions or len(parents) < 2):
+        counts = await fetch_counts(training, node, parents) + _PSEUDOCOUNT
+        observed = await pool.ask("Counts", Problem(held_out, node, parents))
+        return -float(observed @ np.log(counts / counts.sum(axis=1, keepdims=True)).ravel())
+    beta = (await fit_additive(training, node, parents, by_site, fit)).coefficients
+    loss = (await pool.ask("Score", Problem(held_out, node, parents, by_site, beta)))[0]
+    dispersion = training.dispersion(node, fit.loss)
+    rows = whole.moments[node].rows - training.moments[node].rows
+    normaliser = pool.coding.families[node].normaliser(dispersion)
+    return float(loss / pool.coding.precisions[node] / dispersion + rows * normaliser)
