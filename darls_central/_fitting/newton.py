@@ -86,7 +86,8 @@ class Newton:
         counts = padded([job.counts for job in jobs if job.counts is not None])
         parents = padded_parents([job.problem.parents for job in jobs])
         response, weights = cells_from_counts(counts)
-        design = self._coding.cell_design(parents, counts.shape[1])
+        width = max(len(job.problem.coefficients) for job in jobs)
+        design = self._coding.cell_design(parents, width, counts.shape[1])
         family = self._coding.families[jobs[0].problem.node]
         stack = Stack(family, design, response, weights, transform, np.zeros(len(jobs)))
 

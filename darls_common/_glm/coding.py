@@ -47,11 +47,11 @@ class Coding:
         """The design of one problem."""
         return [0, *(column for parent in parents for column in self._blocks[parent])]
 
-    def padded_columns(self, parents: Ints) -> tuple[Ints, Ints]:
-        """For (B, k) parents: the (B, w) design columns, and which of the k parents owns each."""
+    def padded_columns(self, parents: Ints, width: int) -> tuple[Ints, Ints]:
+        """For (B, k) parents: the (B, width) design columns, and which of the k parents owns each."""
         widths = self.widths[parents]
         ends = widths.cumsum(axis=1)
-        place = np.arange(ends[:, -1].max())
+        place = np.arange(width - 1)
         slots = np.minimum((place[:, None] >= ends[:, None]).sum(axis=2), parents.shape[1] - 1)
         problem = np.arange(len(parents))[:, None]
         columns = (self.starts[parents] - ends + widths)[problem, slots] + place
@@ -64,9 +64,9 @@ class Coding:
         width = self.widths[nodes[0]]
         return self._transform_rows[self.starts[nodes, None] + np.arange(width), :width]
 
-    def cell_design(self, parents: Ints, cells: int) -> Floats:
-        """(B, w, cells): the design at each joint level of categorical parents, last fastest."""
-        columns, slots = self.padded_columns(parents)
+    def cell_design(self, parents: Ints, width: int, cells: int) -> Floats:
+        """(B, width, cells): the design at each joint level of the parents, the last fastest."""
+        columns, slots = self.padded_columns(parents, width)
         counts = self.level_counts[parents]
         strides = np.cumprod(counts[:, ::-1], axis=1)[:, ::-1] // counts
         levels = np.arange(cells) // strides[:, :, None] % counts[:, :, None]

@@ -11,6 +11,7 @@ from darls_common._glm.families import Family
 # the site lacks a level, and is too weak to matter elsewhere.
 SITE_RIDGE = 0.01
 _OFFSET_ITERATIONS = 60
+_OFFSET_STEP = 1e-5
 _HESSIAN_WORKSPACE = 2**21  # values
 
 
@@ -19,7 +20,7 @@ class Stack:
     """
     Problem b has loss Σ_m weights[b, m] · family(η, response[b, :, m]) + constant[b], where
     η = design[b, :, m]ᵀ β[b] transform[b]. With `site_effects`, η also holds an intercept of the
-    site's own, and the loss is the minimum over it.
+    site's own, which minimises the loss at the first β that the stack is given.
     """
 
     family: Family
@@ -43,7 +44,8 @@ class Stack:
         else:
             eta = raw @ self.design
         if self.site_effects:
-            self._offsets = self._solve_offsets(eta)
+            if self._offsets is None:
+                self._offsets = self._solve_offsets(eta)
             eta += self._offsets * self._intercept
         return eta
 
@@ -98,21 +100,21 @@ class Stack:
             loss = np.vecdot(losses, self.weights) + (offsets * pull).sum(axis=(1, 2)) / 2
             return loss, slopes @ (intercept * self.weights[:, None]).mT + pull
 
-        offsets = np.zeros_like(eta[:, :, :1]) if self._offsets is None else self._offsets
+        offsets = np.zeros_like(eta[:, :, :1])
         if (safe := self.family.safe_predictor) is not None:
             lowest = eta.min(axis=2, keepdims=True, where=self.weights[:, None] > 0, initial=1e9)
             offsets = np.where(lowest + offsets > 0, offsets, safe - lowest)
         loss, slope = evaluate(offsets)
         length = np.ones_like(offsets[:, :1])
-        tolerance = 1e-15 * (1 + self.weights.sum(axis=1) + np.abs(loss))
+        rounding = 1e-13 * (1 + self.weights.sum(axis=1) + np.abs(loss))
         for _ in range(_OFFSET_ITERATIONS):
             hessian = self.family.hessian(intercept, self.weights, eta + offsets * intercept)
             step = np.linalg.solve(hessian[:, 0, :, 0] + ridge, slope)
-            if ((step * slope).sum(axis=(1, 2)) <= tolerance).all():
-                break
+            if np.abs(step).max() < _OFFSET_STEP:  # Newton squares the error, so this one is enough
+                return offsets - step
             trial = offsets - length * step
             trial_loss, trial_slope = evaluate(trial)
-            better = trial_loss <= loss + 100 * tolerance
+            better = trial_loss <= loss + rounding
             loss = np.where(better, trial_loss, loss)
             better = better[:, None, None]
             offsets, slope = np.where(better, trial, offsets), np.where(better, trial_slope, slope)

@@ -114,7 +114,7 @@ class Design:
             totals = self.tabulate(parents, starts, count * cells, weights).reshape(count, cells)
             sums = self.tabulate(parents, starts, count * cells, values).reshape(count, cells)
             response = (sums / np.maximum(totals, 1))[:, None]
-        design = self.coding.cell_design(parents, cells)
+        design = self.coding.cell_design(parents, problems.columns.shape[1], cells)
         return self._stack(problems, design, response, totals, weights)
 
     def _stack(

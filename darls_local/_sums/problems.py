@@ -79,7 +79,7 @@ def _parse_group(
         shape = (count, width, int(coding.widths[nodes[0]]))
         coefficients = wire.unpack_floats(group.coefficients, "coefficients", *shape)
         _require(count * width**2 <= 2**24, "the group is too large; split it")
-        columns = coding.padded_columns(parents)[0]
+        columns = coding.padded_columns(parents, width)[0]
     if method == "LocalSolve":
         gradient = wire.unpack_floats(group.pooled_gradient, "pooled_gradient", *coefficients.shape)
         thresholds = wire.unpack_floats(group.thresholds, "thresholds", *columns.shape)
