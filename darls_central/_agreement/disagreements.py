@@ -1,7 +1,5 @@
 """Signs that the sites do not mean the same thing by a column."""
 
-from itertools import combinations
-
 from darls_central._agreement.columns import PooledColumn
 from darls_central._agreement.families import Draft, is_yes_no
 from darls_central._agreement.remarks import (
@@ -12,12 +10,8 @@ from darls_central._agreement.remarks import (
     quoted,
     study_lines,
 )
-from darls_common._labels import MISSING_LEVEL, as_number, label_key, nearest
-from darls_common._toml import toml_value
+from darls_common._labels import MISSING_LEVEL, as_number
 from darls_common._v1.schema_pb2 import Column as Described
-
-# The labels that some sites hold, and those sites.
-_Group = tuple[list[str], list[str]]
 
 
 def kinds_agree(column: PooledColumn, remarks: Remarks) -> bool:
@@ -50,88 +44,6 @@ def kinds_agree(column: PooledColumn, remarks: Remarks) -> bool:
         text += study_lines(name, merge=merge)
     remarks.stop(text, name)
     return False
-
-
-def labels_agree(column: PooledColumn, remarks: Remarks) -> bool:
-    """Compare the sites' labels. False if some are clearly spellings of others."""
-    if column.declared.levels or column.declared.numeric or is_yes_no(column):
-        return True
-    if any(part.measured for part in column.filled.values()):
-        return True
-    name = column.name
-    for (ours, here), (theirs, there) in combinations(_groups(column), 2):
-        only_here = [label for label in ours if label not in theirs]
-        only_there = [label for label in theirs if label not in ours]
-        if not (only_here and only_there):
-            continue
-        text = (
-            f"`{name}` has the labels {quoted(ours)} at {listed(here)}, but {quoted(theirs)} at "
-            f"{listed(there)}."
-        )
-        twins = _twins(only_here, only_there)
-        disjoint = only_here == ours
-        if twins:
-            merge = {level: list(labels) for level, labels in column.declared.merge.items()}
-            for label, twin in twins.items():
-                level, other = sorted((label, twin), key=len, reverse=True)
-                merge.setdefault(level, []).extend([other, *merge.pop(other, [])])
-            text += (
-                f" If they mean the same, put this in the study:{study_lines(name, merge=merge)}"
-            )
-            if disjoint and len(twins) == len(ours) == len(theirs) > 1:
-                levels = study_lines(name, levels=column.labels)
-                remarks.stop(f"{text}\n  If they all differ, list them instead:{levels}", name)
-                return False
-            remarks.warn(text)
-            return True
-        complete = not any(column.at[site].has_unnamed for site in (*here, *there))
-        if len(ours) == len(theirs) > 1 and (disjoint or complete):
-            pairs = zip(theirs, ours, strict=True)
-            if any(as_number(label) is None for label in ours):
-                pairs = zip(only_there, only_here, strict=True)
-            recode = {old: as_written(new) for old, new in pairs}
-            remarks.warn(
-                f"{text} They count as {len(column.labels)} levels. If they mean the same, check "
-                f"which is which, and put lines like these in the config of {listed(there)}:"
-                + config_lines(name, f"recode = {toml_value(recode)}")
-            )
-            return True
-    return True
-
-
-def _groups(column: PooledColumn) -> list[_Group]:
-    """Sites with the same labels together, the largest group first."""
-    sites: dict[frozenset[str], list[str]] = {}
-    for site, part in column.filled.items():
-        sites.setdefault(frozenset(map(label_key, part.labels)) - {MISSING_LEVEL}, []).append(site)
-    groups = [
-        ([label for label in column.labels if label_key(label) in keys], members)
-        for keys, members in sites.items()
-    ]
-    return sorted(groups, key=lambda group: (-len(group[1]), group[0]))
-
-
-def _twins(ours: list[str], theirs: list[str]) -> dict[str, str]:
-    """For each of our labels, the one of theirs that shortens, lengthens or misspells it."""
-    twins = {}
-    free = [label for label in theirs if as_number(label) is None]
-    for label in ours:
-        if as_number(label) is not None:
-            continue
-        key = label_key(label)
-        # Labels that differ in a digit, such as `stage 1` and `stage 2`, are meant to.
-        alike = [other for other in free if _digits(other) == _digits(label)]
-        prefixed = [
-            o for o in alike if key.startswith(label_key(o)) or label_key(o).startswith(key)
-        ]
-        if twin := prefixed[0] if len(prefixed) == 1 else nearest(label, alike, cutoff=0.82):
-            twins[label] = twin
-            free.remove(twin)
-    return twins
-
-
-def _digits(label: str) -> list[str]:
-    return [character for character in label if character.isdigit()]
 
 
 def warn_of_constant(draft: Draft, sites: list[str], everywhere: bool, remarks: Remarks) -> None:

@@ -88,7 +88,9 @@ def is_yes_no(column: PooledColumn) -> bool:
 def _no_and_yes(labels: list[str]) -> list[str]:
     spellings = {label_key(label): label for label in labels}
     pair = next((pair for pair in _NO_AND_YES if spellings.keys() & set(pair)), _NO_AND_YES[-1])
-    return [spellings.get(word, word) for word in pair]
+    known = next((spellings[word] for word in pair if word in spellings), "")
+    in_like_case = str.upper if known.isupper() else str.title if known.istitle() else str.lower
+    return [spellings.get(word, in_like_case(word)) for word in pair]
 
 
 def _take_census(
@@ -146,7 +148,7 @@ def _is_numeric(draft: Draft, census: _Census) -> bool:
     from_zero = all(part.non_negative for part in parts) and not all(p.positive for p in parts)
     # Each row at a value that nobody names might be at a different one.
     distinct = len(census.values) + census.other_rows
-    many = any(part.measured for part in parts) or distinct > (MAX_CODES if whole else 2)
+    many = any(part.measured for part in parts) or not 0 < distinct <= (MAX_CODES if whole else 2)
     draft.may_be_count = whole and from_zero and (many or _thins_out(census))
     return many or draft.may_be_count
 

@@ -13,6 +13,7 @@ from darls_central._agreement.columns import (
 )
 from darls_central._agreement.families import Draft, categorical_family, draft_variables
 from darls_central._agreement.remarks import Remarks, counted, listed
+from darls_central._agreement.spellings import labels_agree
 from darls_central._agreement.summaries import Summary, summarise
 from darls_central._agreement.usable import keep_usable
 from darls_central._federation import Federation
@@ -59,8 +60,7 @@ def review_sites(federation: Federation, study: Study) -> Review:
     usable = [
         column
         for column in keep_usable(columns, federation.names, remarks)
-        if disagreements.kinds_agree(column, remarks)
-        and disagreements.labels_agree(column, remarks)
+        if disagreements.kinds_agree(column, remarks) and labels_agree(column, remarks)
     ]
     if len(usable) > MAX_VARIABLES:
         raise InputError(

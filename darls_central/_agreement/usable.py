@@ -17,7 +17,15 @@ def keep_usable(
     for column in columns:
         if column.excluded:
             continue
-        if withholding := column.sites_with(*WITHHELD):
+        unreadable = column.sites_with(*WITHHELD, Described.KIND_TOO_MANY_LABELS)
+        if unreadable and _is_misspelt_numbers(column):
+            remarks.stop(
+                f"`{column.name}` holds numbers at {listed(column.filled)}, but text or an "
+                f"identifier at {listed(unreadable)}. Run `darls-local check` there, and remove "
+                "any units or other text from its cells; or exclude it.",
+                column.name,
+            )
+        elif withholding := column.sites_with(*WITHHELD):
             _leave_withheld(column, withholding, remarks)
         elif not column.varies and (len(column.at) > 1 or len(sites) == 1 or _is_empty(column)):
             remarks.left_out[column.name] = "empty" if _is_empty(column) else "a constant"
@@ -38,19 +46,19 @@ def _is_empty(column: PooledColumn) -> bool:
     return len(column.sites_with(Described.KIND_EMPTY)) == len(column.at)
 
 
+def _is_misspelt_numbers(column: PooledColumn) -> bool:
+    """Fractions are no identifiers, dates or labels, whatever another site makes of its cells."""
+    numbers = [column.at[site] for site in column.sites_with(Described.KIND_NUMBER)]
+    return any(not part.whole for part in numbers)
+
+
 def _leave_withheld(column: PooledColumn, sites: list[str], remarks: Remarks) -> None:
     what = WITHHELD[min(column.at[site].kind for site in sites)]
-    text = f"`{column.name}` looks like {what} at {listed(sites)}"
-    numbers = column.sites_with(Described.KIND_NUMBER)
-    # Fractions are no identifiers or dates, so the numbers at the other sites are misspelt.
-    if any(not column.at[site].whole for site in numbers):
-        text += (
-            f", but holds numbers at {listed(numbers)}. Remove any units or other text from its "
-            "cells there, or exclude it."
+    if column.filled or column.declared.family or column.declared.transform:
+        text = (
+            f"`{column.name}` looks like {what} at {listed(sites)}, so it cannot be a variable. "
+            "If that is wrong, put this in the config there:"
         )
-        remarks.stop(text, column.name)
-    elif column.filled or column.declared.family or column.declared.transform:
-        text += ", so it cannot be a variable. If that is wrong, put this in the config there:"
         _leave_out(column, what, text + config_lines(column.name, "identifier = false"), remarks)
     else:
         remarks.left_out[column.name] = what

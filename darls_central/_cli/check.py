@@ -9,6 +9,7 @@ from darls_central._agreement import Review, notes_on, overview, review_sites, s
 from darls_central._cli.connection import Certs, Insecure, Masking, Wait
 from darls_central._cli.screen import Screen
 from darls_central._federation import Connection, diagnose, open_federation
+from darls_central._knowledge import resolve_knowledge, resolve_order
 from darls_central._study import Study, gather_study, site_at
 from darls_common._errors import InputError, UnreachableError
 from darls_common._files import write_atomically
@@ -68,4 +69,12 @@ def _reach_sites(study: Study, connection: Connection) -> None:
 
 
 def _check_knowledge(review: Review, study: Study) -> None:
-    pass
+    # With columns still in question, a name may be unknown only for now.
+    if review.agreement and not review.remarks.problems:
+        names = [agreed.variable.name for agreed in review.agreement.variables]
+        try:
+            constraints = resolve_knowledge(study.knowledge, names)
+            if study.search.order:
+                resolve_order(study.search.order, names, constraints)
+        except InputError as error:
+            review.remarks.stop(str(error))

@@ -42,10 +42,9 @@ def read_delimited(path: Path, config: SiteConfig) -> RawTable:
         raise InputError(
             f"it is not valid {encoding} throughout. Save it as UTF-8. Or: {advice}."
         ) from None
-    table.facts[:0] = [
-        f"text in {encoding}{' (a guess)' if guessed else ''}",
-        f"separated by {_SEPARATORS.get(separator, separator)}",
-    ]
+    if len(table.columns) > 1:
+        table.facts.insert(0, f"separated by {_SEPARATORS.get(separator, separator)}")
+    table.facts.insert(0, f"text in {encoding}{' (a guess)' if guessed else ''}")
     return table
 
 
@@ -95,8 +94,9 @@ def _refuse_mixture(block: bytes, line: int) -> None:
 def _guess_code_page(block: bytes) -> str:
     from charset_normalizer import from_bytes
 
-    words = dict.fromkeys(re.findall(rb"[A-Za-z\x80-\xff]*[\x80-\xff][A-Za-z\x80-\xff]*", block))
-    text = b" ".join(words)
+    # In Asian code pages a character's second byte may be any from @ up.
+    words = dict.fromkeys(re.findall(rb"[@-\xff]+", block))
+    text = b" ".join(word for word in words if not word.isascii())
     # A few accents among Latin letters are too little for statistics, and nearly always Western.
     if not re.search(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{3}", text):
         return "cp1252"
@@ -153,7 +153,8 @@ def _find_separator(path: Path, encoding: str) -> str:
             shares[separator] = sum(len(cells) == width for _, cells in records) / len(records)
     # Decimal commas, or the blanks after commas, may split rows just as evenly.
     best = max(shares.values(), default=0.0)
-    return next((separator for separator, share in shares.items() if share >= 0.6 * best), ",")
+    even = (separator for separator, share in shares.items() if share >= 0.6 * best)
+    return next(even, "\t")
 
 
 def _is_one_column(records: list[Record], width: int) -> bool:

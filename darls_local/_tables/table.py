@@ -55,7 +55,7 @@ class Table:
         for column in self.columns.values():
             digest.update(repr(column.labels).encode())
             for array in (column.codes, column.numbers):
-                digest.update(b"" if array is None else array.tobytes())
+                digest.update(b"" if array is None else np.ascontiguousarray(array).data)
         for key, rows in self.intervened.items():
             digest.update(key.encode() + rows.tobytes())
         return digest.digest()

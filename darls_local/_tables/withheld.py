@@ -42,10 +42,12 @@ def withheld_kind(column: Column, identifier: bool | None, dated: bool) -> "Desc
         return Described.KIND_DATE
     distinct = len(rows) if column.numbers is None else MAX_LEVELS + 1
     words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", column.name).strip().lower()
+    if numeric and distinct <= 2:
+        return None
     if numeric:
         values = column.as_numbers()
         values = values[~np.isnan(values)]
-        if distinct <= 2 or values.min() < 0 or (values != np.floor(values)).any():
+        if values.min() < 0 or (values != np.floor(values)).any():
             return None
     if (distinct > 2 and _NAMES_A_PERSON.fullmatch(words)) or (
         distinct > MAX_CODES and _NAMES_A_KEY.fullmatch(words)
