@@ -96,9 +96,12 @@ def _check_exportable(result: ResultRecord, levels: dict[str, list[str]], cpdag:
             f"BIF holds only categorical variables, and these are numeric: {', '.join(numeric)}. "
             "Choose another format, such as dot or graphml."
         )
-    if {model.variable for model in result.models} != set(levels):
+    fitted = {model.variable for model in result.models if model.coefficients or model.table}
+    if unfitted := [name for name in levels if name not in fitted]:
         raise InputError(
-            "BIF needs the fitted models, which this result lacks. Run `darls-central learn` again."
+            f"BIF needs probabilities, and this result has none for {', '.join(unfitted)}: a "
+            "variable gets none if an experiment set it in every row, or if its model is too "
+            "large. Choose another format, such as dot or graphml."
         )
     sizes = {
         model.variable: math.prod(len(levels[name]) for name in [model.variable, *model.parents])

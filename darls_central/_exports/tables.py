@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 
 from darls_central._exports.graphs import arcs
 from darls_central._records import ResultRecord
-from darls_central._report.directions import MARKS, mark_of
+from darls_central._report.directions import MARKS, UNSTABLE, mark_of, unstable_edges
 from darls_common._terminal import aligned
 
 # Apostrophes that a name starts with are looked past, so that no two names become one.
@@ -36,15 +36,16 @@ def edge_listing(result: ResultRecord) -> str:
         return "No edges were found."
     width = 6 if _has_confidence(result) else 5
     rows = [("", "", "", "weight", "direction", "confidence")]
+    unstable = unstable_edges(result)
     for edge in result.edges:
         confidence = "" if edge.confidence is None else f"{edge.confidence:.0%}"
+        direction = edge.direction + (", unstable" if edge in unstable else "")
         arrow = mark_of(edge).ascii
-        rows.append(
-            (edge.source, arrow, edge.target, f"{edge.weight:.3f}", edge.direction, confidence)
-        )
+        rows.append((edge.source, arrow, edge.target, f"{edge.weight:.3f}", direction, confidence))
     used = set(map(mark_of, result.edges))
     legend = [(mark.ascii, mark.meaning) for mark in MARKS if mark in used]
-    return f"{aligned([row[:width] for row in rows])}\n\n{aligned(legend)}"
+    listing = f"{aligned([row[:width] for row in rows])}\n\n{aligned(legend)}"
+    return f"{listing}\nunstable: {UNSTABLE}" if unstable else listing
 
 
 def _has_confidence(result: ResultRecord) -> bool:

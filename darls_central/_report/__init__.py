@@ -109,7 +109,7 @@ def _graph(result: ResultRecord, effects: Effects) -> Markup:
         tag(
             "figure",
             tag("button", "Actual size", type="button", id="zoom", aria_pressed="false", hidden=""),
-            tag("div", picture.svg, class_="scroll"),
+            tag("div", picture.svg, class_="scroll", style=f"--width:{picture.width}px"),
         ),
         tag(
             "aside",

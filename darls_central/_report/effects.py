@@ -102,7 +102,7 @@ class Effects:
     def _model(self, model: NodeModel) -> Content:
         terms = [term for term in model.coefficients if term.parent is not None]
         if not terms:
-            return None
+            return note("This model has no estimates of effects.") if model.parents else None
         tables = [
             [
                 tag("h4", "Effects on ", self._term(model.variable, level)),

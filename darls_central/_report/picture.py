@@ -9,7 +9,15 @@ import unicodedata
 from typing import NamedTuple
 
 from darls_central._records import Edge, ResultRecord, VariableRecord
-from darls_central._report.directions import FAVOURED, FIXED, MARKS, OPEN, Mark, mark_of
+from darls_central._report.directions import (
+    FAVOURED,
+    FIXED,
+    MARKS,
+    OPEN,
+    Mark,
+    mark_of,
+    unstable_edges,
+)
 from darls_central._report.layout import Box, lay_out
 from darls_central._report.layout.routes import ARROW_LENGTH
 from darls_central._report.markup import Markup, tag, visible
@@ -57,11 +65,12 @@ def draw_graph(result: ResultRecord, cpdag: bool = False) -> Picture:
     drawing = lay_out(tuple(sizes), tuple(links))
 
     marks = [OPEN if cpdag and mark is FAVOURED else mark for mark in map(mark_of, result.edges)]
+    unstable = unstable_edges(result)
     edges = [
         tag(
             "g",
             tag("title", f"{edge.source} {mark.symbol} {edge.target} ({edge.direction})"),
-            _line(drawing.routes[link], mark, _thickness(edge)),
+            _line(drawing.routes[link], mark, _thickness(edge), hollow=edge in unstable),
             data_source=link[0],
             data_target=link[1],
         )
@@ -110,7 +119,9 @@ def _thickness(edge: Edge) -> float:
     return 1.2 if edge.confidence is None else 0.5 + 1.4 * edge.confidence
 
 
-def _line(route: list[complex], mark: Mark, thickness: float = 1.2) -> list[Markup]:
+def _line(
+    route: list[complex], mark: Mark, thickness: float = 1.2, hollow: bool = False
+) -> list[Markup]:
     start, *curves, tip = route
     path = f"M{_point(start)}C{' '.join(map(_point, curves))}"
     colour = _COLOURS[mark]
@@ -131,7 +142,7 @@ def _line(route: list[complex], mark: Mark, thickness: float = 1.2) -> list[Mark
         points=" ".join(
             map(_point, (tip - 1.5 * heading, neck + 3j * heading, neck - 3j * heading))
         ),
-        fill="#fff" if mark is FAVOURED else colour,
+        fill="#fff" if hollow else colour,
         stroke=colour,
     )
     return [line, head]
@@ -171,6 +182,8 @@ def _legend(result: ResultRecord, marks: set[Mark], width: float) -> tuple[list[
     """A key to what the picture uses, in columns that fit `width`; and the room that it takes."""
     sample, box = [0j, 6, 12, 28 - ARROW_LENGTH, 28], Box(14, 24 + 13j)
     entries = [(_line(sample, mark), mark.meaning) for mark in MARKS if mark in marks]
+    if unstable_edges(result):
+        entries.append((_line(sample, FIXED, hollow=True), "direction unstable across resamples"))
     if any(edge.confidence is not None for edge in result.edges):
         wedge = tag("polygon", points="0,0 28,-2 28,2", fill=_COLOURS[OPEN])
         entries.append(([wedge], "thicker where found in more resamples"))

@@ -1,10 +1,18 @@
 """The report's sections. Each is None when the result has nothing for it."""
 
 import json
+from collections.abc import Iterator
+from typing import Any
 
 from darls_central._records import ResultRecord, SiteRecord, VariableRecord
 from darls_central._report.charts import line_chart
-from darls_central._report.directions import REASONS, mark_of
+from darls_central._report.directions import (
+    REASONS,
+    UNSTABLE,
+    directed_shares,
+    mark_of,
+    unstable_edges,
+)
 from darls_central._report.markup import Content, tag
 from darls_central._report.tables import Cell, Number, count, measure, note, share, table
 
@@ -14,8 +22,7 @@ _RARE = 0.05  # of resamples
 def edges(result: ResultRecord) -> Content:
     if not result.edges:
         return note("No edges were found.")
-    same_way = {(pair.first, pair.second): pair.forward for pair in result.pairs}
-    same_way |= {(pair.second, pair.first): pair.backward for pair in result.pairs}
+    same_way, unstable = directed_shares(result), unstable_edges(result)
     headings = ["From", "", "To", "Direction", "Weight"]
     explanation = "Weight is the size of the edge's standardised coefficients."
     if any(edge.confidence is not None for edge in result.edges):
@@ -29,7 +36,7 @@ def edges(result: ResultRecord) -> Content:
             edge.source,
             tag("span", mark_of(edge).symbol, class_=f"arrow {edge.direction}"),
             edge.target,
-            edge.direction,
+            [edge.direction, [" ", tag("small", "unstable")] if edge in unstable else None],
             Number(edge.weight, f"{edge.weight:.3f}"),
             share(edge.confidence),
             share(same_way.get((edge.source, edge.target))),
@@ -39,6 +46,8 @@ def edges(result: ResultRecord) -> Content:
     ]
     used = {edge.direction for edge in result.edges}
     key = [[tag("dt", kind), tag("dd", why)] for kind, why in REASONS.items() if kind in used]
+    if unstable:
+        key.append([tag("dt", "unstable"), tag("dd", UNSTABLE)])
     return [
         note(explanation, " Select a heading to sort."),
         tag("div", table(headings, rows, sortable=True), tag("dl", key), class_="columns"),
@@ -169,13 +178,18 @@ def run(result: ResultRecord) -> Content:
         "final score": f"{result.score:.6f}",
         "DARLS version": result.darls_version or None,
     }
-    listed = [
-        [key, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)]
-        for key, value in settings.items()
-        if value is not None
-    ]
-    tables = [table(["Communication", ""], communication), table(["Setting", "Value"], listed)]
-    return tag("div", tables, class_="columns")
+    listed = table(["Setting", "Value"], _setting_rows(settings))
+    return tag("div", table(["Communication", ""], communication), listed, class_="columns")
+
+
+def _setting_rows(settings: dict[str, Any], prefix: str = "") -> Iterator[list[Cell]]:
+    for key, value in settings.items():
+        if isinstance(value, dict):
+            yield from _setting_rows(value, f"{prefix}{key}.")
+        elif isinstance(value, str):
+            yield [prefix + key, value]
+        elif value not in (None, []):
+            yield [prefix + key, json.dumps(value, ensure_ascii=False)]
 
 
 def assumptions() -> Content:

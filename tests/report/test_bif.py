@@ -27,7 +27,7 @@ SLOPES = {
 TABLE = GENERATOR.dirichlet([1, 1], size=(3, 2))
 
 
-def model(variable, parents=(), coefficients=(), table=None):
+def model(variable, parents=(), coefficients=({"parent": None, "estimate": 0.0},), table=None):
     return {
         "variable": variable,
         "parents": parents,
@@ -123,3 +123,9 @@ def test_a_huge_table_is_refused_before_it_is_built():
     models = [*map(model, names[:-1]), model("x39", names[:-1])]
     with pytest.raises(InputError, match="most for x39"):
         export(categorical(dict.fromkeys(names, ("0", "1")), models), "bif")
+
+
+def test_probabilities_that_were_never_fitted_are_not_made_up():
+    result = categorical({"a": ["0", "1"], "arm": ["0", "1"]}, [model("a"), model("arm", [], [])])
+    with pytest.raises(InputError, match="has none for arm:"):
+        export(result, "bif")

@@ -5,6 +5,7 @@ import re
 
 import pytest
 
+from darls_central._exports import edge_listing
 from darls_central._records import ResultRecord
 from darls_central._report import render_svg
 from tests.report.records import AWKWARD, chain, clinic, network, record
@@ -159,3 +160,14 @@ def test_a_wide_graph_fits_the_window_and_its_panel_leaves_the_node_in_view(show
     fitted = page.locator("#graph svg").bounding_box()["width"]
     page.get_by_role("button", name="Actual size").click()
     assert page.locator("#graph svg").bounding_box()["width"] > fitted
+
+
+def test_a_direction_that_resamples_do_not_bear_out_is_marked(show):
+    pair = {"first": "stroke", "second": "smoker", "adjacent": 0.6, "forward": 0.3, "backward": 0.3}
+    result = clinic(pairs=[*clinic().pairs, pair | {"undirected": 0}])
+    page = show(result)
+    directions = ["undetermined", "structure", "structure unstable", "likelihood"]
+    assert [row[3] for row in rows_of(page, "#edges")] == directions
+    hollow = page.locator("[data-source]:has(polygon[fill='#fff']) title")
+    assert hollow.all_text_contents() == ["smoker → stroke (structure)"]
+    assert "structure, unstable" in edge_listing(result).splitlines()[3]

@@ -7,6 +7,9 @@ from darls_central._report.layout.layers import Layers
 
 _NODE_GAP = 12.0
 _BEND_GAP = 7.0
+# Gaps widen, up to this factor, in a graph with fewer nodes than this.
+_MAX_AIR = 3
+_ROOMY_NODES = 36
 _GRAVITY = 0.15  # a weak pull to the middle, without which a deep graph leans sideways
 _NODE_SWEEPS = 30_000
 _MAX_SWEEPS = 60
@@ -15,9 +18,10 @@ _MAX_SWEEPS = 60
 def spread(layers: Layers, breadths: Sequence[float]) -> list[float]:
     """Centres that keep the order and the gaps, and minimise the edges' squared sideways run."""
     size = layers.size
+    air = max(1, min(_ROOMY_NODES / size, _MAX_AIR))
 
     def reach(node: int) -> float:
-        return (breadths[node] + _NODE_GAP if node < size else _BEND_GAP) / 2
+        return (breadths[node] + air * _NODE_GAP if node < size else air * _BEND_GAP) / 2
 
     offsets = [
         list(accumulate((reach(a) + reach(b) for a, b in pairwise(row)), initial=0.0))
