@@ -1,5 +1,6 @@
 """`python -m benchmarks`."""
 
+import os
 import signal
 import tempfile
 from pathlib import Path
@@ -14,6 +15,7 @@ from benchmarks.tasks import Results, Task
 from darls_common._errors import DarlsError, InputError
 from darls_common._terminal import run_command
 
+_JOBS = min(4, os.cpu_count() or 1)
 _RESULTS = Path(__file__).parent / "results"
 _PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
 
@@ -27,7 +29,7 @@ def benchmark(
     datasets: Annotated[
         int | None, typer.Option(min=1, help="Data sets a network, for every chosen method.")
     ] = None,
-    jobs: Annotated[int, typer.Option(min=1, help="Accuracy runs at once.")] = 1,
+    jobs: Annotated[int, typer.Option(min=1, help="Accuracy runs at once.")] = _JOBS,
     redo: Annotated[bool, typer.Option("--redo", help="Drop the chosen rows first.")] = False,
     run: Annotated[bool, typer.Option(help="Make the runs that have no row yet.")] = True,
     report: Annotated[bool, typer.Option(help="Rewrite docs/benchmarks.md and its plots.")] = True,

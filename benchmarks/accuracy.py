@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -28,7 +29,11 @@ _SETTINGS: dict[str, dict[str, Any]] = {
 
 
 def learn(data: Dataset, **settings: Any) -> ResultRecord:
-    with tempfile.TemporaryDirectory() as folder:
+    # The result keeps the warnings, and hundreds of runs would bury the progress under them.
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        warnings.catch_warnings(action="ignore", category=UserWarning),
+    ):
         data.write(Path(folder))
         return darls_central.learn(Path(folder) / "study.toml", **settings)
 
@@ -63,7 +68,8 @@ def recover_graph(task: Task) -> Row:
         graph = PEERS[task.method](data)
         row = distances(extend_to_dag(graph, data.columns), graph, data.edges)
     else:
-        shorter = {"steps": 20} if task.quick and task.method == "paper" else {}
+        in_full = not task.quick or (task.experiment, task.method) == ("logistic", "darls")
+        shorter = {} if in_full else {"steps": 20}
         row = measure_result(learn(data, **_SETTINGS[task.method], **shorter), data.edges)
     return row | {"cpu_seconds": round(time.process_time() - start, 2)}
 

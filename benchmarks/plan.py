@@ -71,7 +71,7 @@ EXPERIMENTS = {
 REPRODUCED = ("asia", "child", "alarm")
 _SLOW_PEERS = ("tabu", "miic", "voting")
 _SMALL_NETWORKS = ("asia", "sachs", "child", "insurance")
-_QUICK_VARIANTS = ("", "20-sites", "delayed", "2")
+_QUICK_VARIANTS = ("", "20-sites", "delayed", "1")
 
 
 def plan(datasets: int | None = None, quick: bool = False) -> list[Task]:

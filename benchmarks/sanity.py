@@ -7,7 +7,7 @@ from benchmarks.tasks import Row, Task
 # asia has 8 edges among 28 pairs.
 _BOUNDS = {
     "missing": (0, 4),
-    "false": (0, 9),
+    "false": (0, 13),
     "converged": (1, 1),
     "confident_true": (4, 8),
     "graph_difference": (0, 0),

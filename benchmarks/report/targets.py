@@ -68,8 +68,9 @@ def _accuracy(measures: Measures) -> Iterator[Target]:
         yield Target(f"Sites that differ: DAG SHD on {network}", shd, "≤", bound)
     skeleton = sum(measures.mean("sachs", "darls", column) for column in ("false", "missing"))
     yield Target("Sachs cells: skeleton SHD", skeleton, "≤", 12, ".0f")
-    ours, theirs = measures.paired_totals("college", "voting", "log_likelihood")
-    yield Target("College plans: likelihood against voting by majority", ours, "≥", theirs, ".4f")
+    for peer in ("voting", "voting-any"):
+        ours, theirs = measures.paired_totals("college", peer, "log_likelihood")
+        yield Target(f"College plans: likelihood against {METHODS[peer]}", ours, "≥", theirs, ".4f")
 
 
 def _published(measures: Measures) -> Iterator[Target]:

@@ -3,7 +3,7 @@ import csv
 import pytest
 
 from darls_central._cli.simulate import simulate
-from darls_central._compare import read_graph
+from darls_central._compare import Accuracy, compare_graphs, read_graph
 from darls_central._study import gather_study
 from darls_common._errors import InputError
 from tests.support.daemons import run_cli
@@ -36,6 +36,16 @@ def test_awkward_and_isolated_names_survive(tmp_path):
     nodes, edges = read_graph(tmp_path / "out" / "truth.csv")
     assert (set(nodes), edges) == (set(names), [tuple(names[:2]), tuple(names[1:3])])
     assert gather_study(tmp_path / "out" / "study.toml", []).variables.keys() == set(names)
+
+
+def test_a_simulated_graph_is_learned_and_compared_from_each_form_of_result(tmp_path):
+    (tmp_path / "graph.csv").write_text('source,target\n=a,"c, d"\n-b,"c, d"\nalone,\n')
+    simulate(tmp_path, tmp_path / "graph.csv", model="logistic")
+    out = tmp_path / "result"
+    assert run_cli("darls_central", "learn", tmp_path / "study.toml", "--out", out).returncode == 0
+    for result in (out, out / "result.json", out / "edges.csv"):
+        comparison = compare_graphs(read_graph(result), read_graph(tmp_path / "truth.csv"))
+        assert comparison.accuracies["DAG"] == Accuracy(2, 0, 0, 0)
 
 
 def test_rows_with_a_label_too_rare_to_name_are_kept(tmp_path):
