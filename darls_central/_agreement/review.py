@@ -14,7 +14,7 @@ from darls_central._agreement.columns import (
 from darls_central._agreement.families import Draft, categorical_family, draft_variables
 from darls_central._agreement.remarks import Remarks, counted, listed
 from darls_central._agreement.spellings import labels_agree
-from darls_central._agreement.summaries import Summary, summarise
+from darls_central._agreement.summaries import Summary, check_scale, summarise
 from darls_central._agreement.usable import keep_usable
 from darls_central._federation import Federation
 from darls_central._progress import Progress
@@ -71,7 +71,7 @@ def review_sites(federation: Federation, study: Study) -> Review:
     drafts = draft_variables(federation, study, usable, limits, remarks)
 
     # Leaving a variable out can bring rows back, so each time start again from the rows.
-    while drafts := [d for d in drafts if d.column.name not in _set_aside(remarks)]:
+    while drafts := _remaining(drafts, remarks):
         schema = _schema(drafts, study, federation)
         inspections = rows.inspect_sites(federation, schema)
         review.sites = [rows.agreed_site(s, descriptions[s], inspections[s]) for s in descriptions]
@@ -83,10 +83,12 @@ def review_sites(federation: Federation, study: Study) -> Review:
         if len(remarks.problems) > problems:
             return review
         summaries = summarise(federation, schema, drafts)
-        constants = [d for d, summary in zip(drafts, summaries, strict=True) if summary.constant]
-        for draft in constants:
-            remarks.left_out[draft.column.name] = "a constant in the complete rows"
-        if not constants:
+        for draft, summary in zip(drafts, summaries, strict=True):
+            if summary.constant:
+                remarks.left_out[draft.column.name] = "a constant in the complete rows"
+            else:
+                check_scale(draft.column.name, summary, remarks)
+        if _remaining(drafts, remarks) == drafts:
             add_cautions(federation, schema, drafts, summaries, inspections, remarks)
             intervened = rows.flagged(inspections, "intervened")
             variables = tuple(
@@ -105,8 +107,9 @@ def review_sites(federation: Federation, study: Study) -> Review:
     return review
 
 
-def _set_aside(remarks: Remarks) -> set[str]:
-    return {*remarks.to_exclude, *remarks.left_out}
+def _remaining(drafts: list[Draft], remarks: Remarks) -> list[Draft]:
+    set_aside = {*remarks.to_exclude, *remarks.left_out}
+    return [draft for draft in drafts if draft.column.name not in set_aside]
 
 
 def _schema(drafts: list[Draft], study: Study, federation: Federation) -> schema_pb2.Schema:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from darls_central._agreement.families import Draft
+from darls_central._agreement.remarks import Remarks
 from darls_central._federation import Federation
 from darls_common._v1 import schema_pb2, site_pb2
 
@@ -14,6 +15,8 @@ _WELL_CENTRED = 1e-4
 _WELL_SCALED = 1e-7
 # A smaller spread, as a share of the mean, is rounding error.
 _RESOLUTION = 1e-14
+# A slope is a ratio of two spreads, and a variance the square of one.
+_WIDEST = 1e120
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,16 @@ def summarise(
         if settled:
             break
     return summaries
+
+
+def check_scale(name: str, summary: Summary, remarks: Remarks) -> None:
+    if not 1 / _WIDEST < summary.spread < _WIDEST:
+        remarks.stop(
+            f"`{name}` has a spread of {summary.spread:.0e}, beyond the limits of {1 / _WIDEST:g} "
+            f"and {_WIDEST:g}. Rescale it with `multiply` in each site's config, take its "
+            "logarithm, or exclude it.",
+            name,
+        )
 
 
 def _rough_scale(draft: Draft) -> float:

@@ -5,11 +5,17 @@ from typing import Annotated
 
 import typer
 
-from darls_central._agreement import Review, notes_on, overview, review_sites, starter_study
+from darls_central._agreed import Agreement
+from darls_central._agreement import notes_on, overview, review_sites, starter_study
 from darls_central._cli.connection import Certs, Insecure, Masking, Wait
 from darls_central._cli.screen import Screen
-from darls_central._federation import Connection, diagnose, open_federation
-from darls_central._knowledge import resolve_knowledge, resolve_order
+from darls_central._federation import Connection, Federation, diagnose, open_federation
+from darls_central._fitting.exchange import Draw
+from darls_central._fitting.redundancy import check_redundancy
+from darls_central._fitting.sample import take_sample
+from darls_central._learn import open_pool
+from darls_central._planning import make_plan, rival_graphs
+from darls_central._stages import Stages
 from darls_central._study import Study, gather_study, site_at
 from darls_common._errors import InputError, UnreachableError
 from darls_common._files import write_atomically
@@ -47,16 +53,15 @@ def check(
     with open_federation(study.sites, connection, screen) as federation:
         review = review_sites(federation, study)
         print(overview(review, federation.names), end="\n\n", flush=True)
-    _check_knowledge(review, study)
-    if review.agreement and not review.remarks.problems:
+        for warning in review.remarks.warnings:
+            screen.warn(warning)
+        if write_study:
+            write_atomically(write_study, starter_study(review, study, write_study.parent))
+            screen.note(f"Wrote {write_study}.")
+        if review.remarks.problems or review.agreement is None:
+            raise InputError(review.remarks.explain_problems())
         print(printable("\n".join(notes_on(review.agreement))), flush=True)
-    for warning in review.remarks.warnings:
-        screen.warn(warning)
-    if write_study:
-        write_atomically(write_study, starter_study(review, study, write_study.parent))
-        print(printable(f"Wrote {write_study}."), flush=True)
-    if review.remarks.problems:
-        raise InputError(review.remarks.explain_problems())
+        _rehearse(federation, review.agreement, study, screen)
     print("Ready to run.")
 
 
@@ -68,13 +73,11 @@ def _reach_sites(study: Study, connection: Connection) -> None:
         raise (UnreachableError if remote else InputError)("\n".join([heading, *problems]))
 
 
-def _check_knowledge(review: Review, study: Study) -> None:
-    # With columns still in question, a name may be unknown only for now.
-    if review.agreement and not review.remarks.problems:
-        names = [agreed.variable.name for agreed in review.agreement.variables]
-        try:
-            constraints = resolve_knowledge(study.knowledge, names)
-            if study.search.order:
-                resolve_order(study.search.order, names, constraints)
-        except InputError as error:
-            review.remarks.stop(str(error))
+def _rehearse(federation: Federation, agreement: Agreement, study: Study, screen: Screen) -> None:
+    """The checks that a run makes between agreement and its first fit."""
+    pool = open_pool(federation, agreement, study.search, Stages(federation, screen))
+    make_plan(pool, agreement, study, study.search)
+    names = [variable.name for variable in pool.coding.variables]
+    rival_graphs(study.search, names)
+    listed = [names.index(agreed.variable.name) for agreed in agreement.variables]
+    check_redundancy(pool.run(take_sample(pool, Draw(), False)), listed, study, screen)

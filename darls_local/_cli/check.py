@@ -40,6 +40,7 @@ def check(
 
     rules = load_policy(policy)
     table = open_table(data, config)
+    rules = rules.for_rows(table.rows)
     _say(f"{data}: {table.rows:,} rows and {len(table.names):,} columns ({'; '.join(table.facts)})")
     for key, rows in table.intervened.items():
         _say(f"`{table.names[key]}` was set by experiment in {rows.sum():,} rows.")

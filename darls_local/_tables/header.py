@@ -1,5 +1,6 @@
 """Finding the header among title rows, and noticing when there is none."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from darls_local._tables.numerals import is_missing, is_number
 # A row's line in the file, and its cells.
 Record = tuple[int, list[str]]
 
+_DIGITS = re.compile(r"\d+")
 _MAX_TITLE_ROWS = 30
 _ROWS_TO_LEARN_FROM = 100
 _CELLS_TO_TYPE_BY = 15
@@ -155,4 +157,8 @@ class _Columns:
                 as_data += 1
             elif numeric or (labels and len(labels) <= labels.total() / 2):
                 as_names += 1
+            elif _DIGITS.search(cell):
+                # In a column of identifiers or dates, a value differs from others only in digits.
+                pattern = _DIGITS.sub("0", label_key(cell))
+                as_data += sum(_DIGITS.sub("0", label) == pattern for label in labels) > itself
         return as_names, as_data

@@ -65,7 +65,7 @@ def test_summaries_match_the_pooled_rows(agreed, frames):
     assert variables["stage"].level_counts == tuple(pooled.stage.value_counts().sort_index())
 
 
-SCALES = [(1e-200, 0), (1e-12, 0), (1e15, 0), (1e200, 0), (1, 1e9), (1e-20, 1e-12), (1e3, -1e13)]
+SCALES = [(1e-100, 0), (1e-12, 0), (1e15, 0), (1e100, 0), (1, 1e9), (1e-20, 1e-12), (1e3, -1e13)]
 
 
 @pytest.mark.parametrize(("scale", "offset"), SCALES)
@@ -75,6 +75,12 @@ def test_huge_and_tiny_scales(agreed, scale, offset):
     expected = scale * ((values - offset) / scale).std()
     assert outcome.variables["x"].spread == pytest.approx(expected, rel=1e-9, abs=0)
     assert not outcome.warnings
+
+
+@pytest.mark.parametrize("scale", [1e-300, 1e300])
+def test_scales_beyond_the_limit(agreed, frames, scale):
+    with pytest.raises(InputError, match=r"`change` has a spread of .*`multiply`"):
+        agreed([frame.assign(change=frame.change * scale) for frame in frames])
 
 
 def test_spellings_of_one_level_are_one_level(agreed, frames):
