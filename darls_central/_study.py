@@ -24,9 +24,9 @@ _ADDRESS = re.compile(r"(\[[0-9A-Za-z:.%]+\]|[^\s:/\\\[\]=,]+):([0-9]{1,9})")
 class SiteEntry(Section):
     """A daemon at `address`, or an embedded site on `data`: a Path or a data frame."""
 
-    name: str | None = Field(None, min_length=1)
+    name: str | None = Field(default=None, min_length=1)
     address: str | None = None
-    data: Any = Field(None, repr=False)
+    data: Any = Field(default=None, repr=False)
     config: Path | None = None
     policy: Path | None = None
     intervened: tuple[str, ...] = ()
@@ -100,13 +100,13 @@ class Declaration(Section):
 class Study(Section):
     format_version: Literal[1] = 1
     sites: tuple[SiteEntry, ...] = ()
-    include: tuple[str, ...] | None = Field(None, min_length=1)
+    include: tuple[str, ...] | None = Field(default=None, min_length=1)
     exclude: tuple[str, ...] = ()
     missing_values: tuple[Label, ...] = ()
     allow_row_loss: bool = False
     site_effects: SiteEffects | None = None
     variables: dict[str, Declaration] = Field(default_factory=dict)
-    knowledge: Knowledge = Knowledge()
+    knowledge: Knowledge = Field(default_factory=lambda: Knowledge.model_validate({}))
     search: Settings = Field(default_factory=lambda: Settings.model_validate({}))
 
     @model_validator(mode="after")

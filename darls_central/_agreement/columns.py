@@ -15,6 +15,7 @@ from darls_common._v1 import schema_pb2, site_pb2
 from darls_common._v1.schema_pb2 import Column as Described
 
 _NO_VALUES = (Described.KIND_EMPTY, Described.KIND_CONSTANT)
+_PLACES = ("site", "centre", "center", "hospital", "clinic", "institution")
 
 
 @dataclass
@@ -52,6 +53,15 @@ class PooledColumn:
         constants = self.sites_with(Described.KIND_CONSTANT)
         tags = {self.at[site].constant_tag for site in constants}
         return len(tags) > 1 or len(self.sites_with(*_NO_VALUES)) < len(self.at)
+
+    @property
+    def names_the_site(self) -> bool:
+        """Site effects do such a column's work, so its values need not leave."""
+        return (
+            name_key(self.name).removesuffix("name").removesuffix("id").strip(" _.") in _PLACES
+            and len(self.sites_with(*_NO_VALUES)) == len(self.at)
+            and self.declared == Declaration()
+        )
 
 
 def declared_variable(name: str, declared: Declaration) -> schema_pb2.Variable:
@@ -99,6 +109,7 @@ def describe_sites(
         column
         for column in columns
         if column.varies
+        and not column.names_the_site
         and column.sites_with(Described.KIND_CONSTANT)
         and not column.sites_with(*WITHHELD)
         and len(column.at) == len(descriptions)

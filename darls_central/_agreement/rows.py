@@ -42,7 +42,8 @@ def describe_loss(site: AgreedSite) -> str:
     total = counted(site.rows + site.rows_dropped, "row")
     if not site.rows:
         return f"fewer than {site.limits.min_rows} of its {total} are complete (missing: {causes})"
-    return f"{site.rows_dropped:,} of its {total} are incomplete (missing: {causes})"
+    verb = "is" if site.rows_dropped == 1 else "are"
+    return f"{site.rows_dropped:,} of its {total} {verb} incomplete (missing: {causes})"
 
 
 def check_losses(

@@ -29,6 +29,8 @@ def keep_usable(
             _leave_withheld(column, withholding, remarks)
         elif not column.varies and (len(column.at) > 1 or len(sites) == 1 or _is_empty(column)):
             remarks.left_out[column.name] = "empty" if _is_empty(column) else "a constant"
+        elif column.names_the_site:
+            remarks.left_out[column.name] = "a constant at each site"
         elif crowded := column.sites_with(Described.KIND_TOO_MANY_LABELS):
             text = (
                 f"`{column.name}` has more labels at {listed(crowded)} than the policy rule "

@@ -97,7 +97,7 @@ def _find_start(rows: list[list[str]], lines: list[int], width: int) -> tuple[in
     if not wide:
         return 0, False
     columns = _Columns([rows[position] for position in wide[1:_ROWS_TO_LEARN_FROM]], width)
-    headers = []
+    headers: list[int] = []
     for position in wide[:_MAX_TITLE_ROWS]:
         if not columns.is_header(rows[position], first=not headers):
             break

@@ -66,6 +66,13 @@ def test_a_column_that_is_constant_in_the_complete_rows(agreed, frames):
     assert agreed([frame]).agreement.left_out.keys() == {"flag", "dose"}
 
 
+def test_a_column_that_is_constant_at_each_site(agreed, frames):
+    outcome = agreed([f.assign(hospital=f"h{k}", arm=f"arm {k}") for k, f in enumerate(frames)])
+    assert outcome.agreement.left_out == {"hospital": "a constant at each site"}
+    assert len(outcome.levels("arm")) == 3
+    assert "constant within each site" in outcome.warning_about("arm")
+
+
 def test_nothing_usable(agreed):
     with pytest.raises(InputError, match=r"No column can be a variable.*`id`"):
         agreed([pd.DataFrame({"id": ROWS, "version": 1})])

@@ -79,7 +79,9 @@ def test_the_heart_files_stop_with_advice_that_keeps_all_four_hospitals(shared_d
     files = sorted((shared_data / "heart").glob("*.csv"))
     with pytest.raises(DarlsError) as error:
         learn(files)
-    result = learn(files, study=written(tmp_path / "study.toml", advised_lines(error.value)))
+    result = learn(
+        files, study=written(tmp_path / "study.toml", advised_lines(error.value)), steps=0
+    )
     assert result.converged
     assert [site.rows > 100 for site in result.sites] == [True] * 4
 
@@ -93,7 +95,9 @@ def test_the_trial_runs_on_advice_alone(shared_data, tmp_path):
         learn(files)
     with pytest.raises(DarlsError, match="`bleed`") as error:
         learn(files[:3])
-    result = learn(files[:3], study=written(tmp_path / "study.toml", advised_lines(error.value)))
+    result = learn(
+        files[:3], study=written(tmp_path / "study.toml", advised_lines(error.value)), steps=0
+    )
     assert result.converged
     assert result.left_out["id"] == "an identifier"
     assert sum(site.rows for site in result.sites) > 590
