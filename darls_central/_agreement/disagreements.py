@@ -84,7 +84,8 @@ def warn_of_units(suspects: dict[str, list[str]], site_count: int, remarks: Rema
         for name, sites in suspects.items()
     ]
     remarks.warn(
-        f"Means or spreads differ enough to suggest other units: {'; '.join(places)}. If the "
-        "units do differ, convert them in the site's config:"
+        f"Means or spreads differ enough to suggest other units: {'; '.join(places)}. A code such "
+        "as -999 does that too, until it is listed in `missing_values`. If the units do differ, "
+        "convert them in the site's config:"
         + config_lines(next(iter(suspects)), "multiply = FACTOR")
     )

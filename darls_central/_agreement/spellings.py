@@ -60,6 +60,8 @@ def labels_agree(column: PooledColumn, remarks: Remarks) -> bool:
         if len(usual.labels) == len(odd.labels) > 1 and not (codes and partial):
             # Codes that differ are usually shifted as a whole.
             old, new = (odd.labels, usual.labels) if codes else (theirs, ours)
+            if not codes and len(new) > 1:
+                new = ["..."] * len(new)
             recode = toml_value(dict(zip(old, map(as_written, new), strict=True)))
             remarks.warn(
                 f"{text} All count as levels. If they mean the same, check which is which, and "

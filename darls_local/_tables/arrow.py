@@ -87,6 +87,8 @@ def read_regular_text(
         # Arrow takes a quote after padding for part of the cell.
         if rows.num_rows != block.count(b"\n") or f'{separator} "'.encode() in block:
             return None
+        if _may_repeat_header(rows, layout.header.names):
+            return None
         filled = _filled_rows(rows)
         lines.append(line + np.flatnonzero(filled))
         line += rows.num_rows
@@ -105,6 +107,11 @@ def _blocks(text: IO[str], first_line: int) -> Iterator[bytes]:
         pass
     while block := text.read(_BLOCK_CHARACTERS) + text.readline(_BLOCK_CHARACTERS):
         yield block.removesuffix("\n").encode() + b"\n"
+
+
+def _may_repeat_header(rows: Any, names: list[str]) -> bool:
+    pairs = [(column, name) for column, name in zip(rows.columns, names, strict=True) if name]
+    return all(pc.any(pc.match_substring(column, name)).as_py() for column, name in pairs)
 
 
 def _filled_rows(rows: Any) -> NDArray[np.bool_]:

@@ -58,6 +58,8 @@ def _find_encoding(path: Path, config: SiteConfig) -> tuple[str, bool]:
     """The encoding, and whether it is a guess."""
     with _open(path) as file:
         block = file.read(_MAX_LINE)
+        if re.match(rb'(\xef\xbb\xbf)?\s*(<(html|table|\?xml|!doctype)|\[?\s*\{\s*")', block, re.I):
+            raise InputError("it is HTML, XML or JSON. Export it as CSV, .xlsx or Parquet.")
         if known := marked_encoding(block) or config.encoding:
             return known, False
         if b"\0" in block:
@@ -153,6 +155,8 @@ def _find_separator(path: Path, encoding: str) -> str:
             shares[separator] = sum(len(cells) == width for _, cells in records) / len(records)
     # Decimal commas, or the blanks after commas, may split rows just as evenly.
     best = max(shares.values(), default=0.0)
+    if shares.get(" ", 0) > shares.get(",", 1) and not re.search(r"\D,|,\D", "".join(lines)):
+        del shares[","]
     even = (separator for separator, share in shares.items() if share >= 0.6 * best)
     return next(even, "\t")
 

@@ -20,6 +20,7 @@ from darls_local._tables.numerals import decimal_marks
 
 # These readers hold the whole file in memory, many times over.
 _MAX_UNSTREAMED_BYTES = 2**30
+_NOTE_ROWS = 10  # a sheet of no more is a cover note, if another is longer
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _STATISTICAL_READERS = {
     ".dta": "read_dta",
@@ -108,6 +109,8 @@ def _as_text(value: object) -> str:
         return number_label(value)
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
+    if isinstance(value, bytes):  # as pandas reads text from SAS
+        return value.decode(errors="backslashreplace")
     return "" if value is None else str(value)
 
 
@@ -125,10 +128,12 @@ def _read_workbook(path: Path, config: SiteConfig) -> RawTable:
     if config.sheet is not None:
         chosen = [sheet for sheet in sheets if name_key(sheet.name) == name_key(config.sheet)]
     else:
-        chosen = [sheet for sheet in sheets if sheet.height > 1] or sheets[:1]
+        chosen = [sheet for sheet in sheets if sheet.height > _NOTE_ROWS]
+        chosen = chosen or [sheet for sheet in sheets if sheet.height > 1] or sheets[:1]
     if len(chosen) != 1:
         names = [sheet.name for sheet in sheets]
-        advice = config_advice(f"sheet = {toml_value(names[0])}")
+        longest = max(sheets, key=lambda sheet: sheet.height)
+        advice = config_advice(f"sheet = {toml_value(longest.name)}")
         raise InputError(f"its sheets are {', '.join(names)}. {advice} to choose one.")
     check_size(chosen[0].total_height, chosen[0].total_width)
 

@@ -70,6 +70,8 @@ def _even_rows(records: Iterable[Record], layout: Layout, facts: list[str]) -> I
             continue
         if notes:
             line, cells = notes[0]
+        elif layout.header.is_repeated_by(cells):
+            continue
         if len(cells) != len(names):
             if notes or len(cells) < named or "".join(cells[named:]).strip():
                 raise InputError(

@@ -26,6 +26,10 @@ class Header:
     line: int  # 0 if the file has none
     first_row: int  # the position of the first record that holds data
 
+    def is_repeated_by(self, cells: list[str]) -> bool:
+        """As happens where files were joined."""
+        return cells[-1].strip() == self.names[-1] and list(map(str.strip, cells)) == self.names
+
 
 def usual_width(records: Sequence[Record]) -> int:
     widths = Counter(len(cells) for _, cells in records)
@@ -59,11 +63,14 @@ def find_header(records: Sequence[Record], config: SiteConfig) -> Header:
         advice = config_advice('names = ["first", "second", ...]')
         raise InputError(
             f"it has no header: line {lines[start]} looks like data. {advice}, with a name for "
-            f"each of the {width} columns; or `header_line = {lines[start]}` if that line does "
+            f"each column ({width} in all); or `header_line = {lines[start]}` if that line does "
             "hold the names."
         )
     else:
         names = rows[start]
+        # numpy writes its header as a comment.
+        if names[0].startswith("# ") or (names[0] == "#" and len(names) > width):
+            names = [*filter(None, [names[0][2:]]), *names[1:]]
         body = rows[start + 1 :]
         if len(names) < width and any(_extent(row) > len(names) for row in body):
             # R's write.table gives its column of row names no place in the header.
@@ -108,16 +115,16 @@ def _find_start(rows: list[list[str]], lines: list[int], width: int) -> tuple[in
         while start and len(rows[start - 1]) == width and columns.holds_data(rows[start - 1]):
             start -= 1
         return start, False
+    headers = [position for position in headers if _extent(rows[position]) <= width] or headers
     # A header names its columns apart, and fills at least as many as any title does.
     distinct = {position: len(set(rows[position]) - {""}) for position in headers}
     best = [position for position in headers if distinct[position] == max(distinct.values())]
     # Of equally good rows, one set apart by an empty line is a title.
     rivals = len(best) > 1 and rows[best[-1]] != rows[best[0]]
     if rivals and lines[best[-1]] - lines[best[-2]] == best[-1] - best[-2]:
-        advice = config_advice(f"header_line = {lines[best[0]]}")
         raise InputError(
             f"lines {lines[best[0]]} and {lines[best[-1]]} both look like headers. "
-            f"{advice}, with the line that holds the names."
+            f"{config_advice('header_line = N')}, where line N holds the names."
         )
     return best[-1], True
 

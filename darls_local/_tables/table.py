@@ -6,7 +6,6 @@ import logging
 import os
 import re
 import sys
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -23,6 +22,7 @@ from darls_local._tables.cells import Cells, RawTable
 from darls_local._tables.column import Column, make_column
 from darls_local._tables.config import ColumnConfig, SiteConfig, config_advice
 from darls_local._tables.formats import read_file, read_frame
+from darls_local._tables.notices import notices_about
 from darls_local._tables.totals import drop_totals
 from darls_local._tables.withheld import withheld_kind
 
@@ -33,7 +33,6 @@ _log.addHandler(logging.NullHandler())
 # What R, pandas and their round trips call a column of row numbers.
 _UNNAMED = re.compile(r"|unnamed: \d+|\.\.\.\d+|__index_level_\d+__")
 _NOTHING_SET = ("", "none", "no", "0", "-")
-_CELLS_SHOWN = 5
 
 
 @dataclass(eq=False)
@@ -102,8 +101,7 @@ def _assemble(raw: RawTable, config: SiteConfig) -> Table:
             table.withheld[key] = kind
             continue
         table.columns[key] = column
-        if stray := column.stray_labels:
-            table.notices.append(_malformed_notice(column, stray, raw))
+        table.notices += notices_about(column, raw)
     for name in config.intervened:
         _require_column(name, list(table.names.values()), "intervened")
         table.intervened[name_key(name)] = np.ones(table.rows, bool)
@@ -138,22 +136,6 @@ def _check_name(name: str, table: Table) -> None:
             f"two columns are called `{name}`, apart from case and padding. Rename one in the "
             f"file. Or: {config_advice('names = [...]')}, with a name for each column."
         )
-
-
-def _malformed_notice(column: Column, stray: Mapping[str, int], raw: RawTable) -> str:
-    keys = set(map(name_key, stray))
-    is_stray = np.array([name_key(label) in keys for label in column.labels])
-    rows = np.flatnonzero(is_stray[column.codes])
-    shown = [
-        f"{raw.place(row)} has {column.labels[column.codes[row]][:40]!r}"
-        for row in rows[:_CELLS_SHOWN]
-    ]
-    more = f", and {len(rows) - len(shown):,} more" if len(rows) > len(shown) else ""
-    return (
-        f"column `{column.name}` holds numbers, but {', '.join(shown)}{more}. Such cells count as "
-        f"missing. Correct them, or give them values with `recode` under "
-        f"[columns.{toml_key(column.name)}] in the site's config."
-    )
 
 
 def _read_interventions(log: Column, table: Table, raw: RawTable) -> None:

@@ -100,6 +100,14 @@ def test_a_malformed_number_is_logged_at_the_site_only(
     assert f"line 7 has {cell!r}" in caplog.text
 
 
+def test_a_likely_code_for_missing_is_pointed_out_at_the_site(frames):
+    frames[0].loc[0, "age"] = 99
+    assert not open_table(frames[0]).notices
+    frames[0].loc[:3, "weight"] = -999
+    [notice] = open_table(frames[0]).notices
+    assert "`missing_values = [-999]` under [columns.weight]" in notice
+
+
 def test_a_rare_label_is_not_named_but_counts_if_another_site_names_it(agreed, frames):
     frames[0].loc[:1, "city"] = "Bern"
     alone = agreed(frames)

@@ -39,6 +39,12 @@ TEXTS = {
     "bars": text(sep="|"),
     "blanks": text(sep=" ", na_rep="NA"),
     "aligned blanks": text(sep=" ", na_rep="NA").replace("0 ", "0    "),
+    "blanks and decimal commas": text(sep=" ", na_rep="NA", decimal=","),
+    "blanks under a title": "Export of the third ward's table for the study\n"
+    + text(sep=" ", na_rep="NA"),
+    "numpy's header": "# " + text(),
+    "numpy's header with blanks": "# " + text(sep=" ", na_rep="NA"),
+    "two files joined": text(FRAME[:350]) + text(FRAME[350:]),
     "semicolons": text(sep=";"),
     "decimal commas": text(sep=";", decimal=","),
     "quoted decimal commas": text(decimal=","),
@@ -101,6 +107,7 @@ def test_a_declared_code_page_is_used(tmp_path):
 
 def write_titled_workbook(path):
     with pd.ExcelWriter(path) as workbook:
+        pd.DataFrame({"notes": ["final", "anonymised"]}).to_excel(workbook, sheet_name="Cover")
         FRAME.to_excel(workbook, startrow=3, startcol=1, index=False)
         workbook.sheets["Sheet1"]["A1"] = "Export of ward 3"
 
@@ -140,7 +147,7 @@ def test_frames(frame):
 
 def test_a_headerless_file_needs_names(tmp_path):
     path = written(tmp_path / "site.csv", text(header=False))
-    with pytest.raises(InputError, match=r"site.csv: it has no header.*names = .* 8 columns"):
+    with pytest.raises(InputError, match=r"site.csv: it has no header.*names = .*8 in all"):
         open_table(path)
     config = written(tmp_path / "site.toml", f"names = {list(FRAME.columns)}")
     assert contents(path, config) == EXPECTED
@@ -193,6 +200,7 @@ def with_line(number, change):
 
 BAD_FILES = {
     "it is empty": b"",
+    "HTML, XML or JSON": FRAME.to_html().encode(),
     "no rows": b"age,weight\n",
     "line 350 has 9 fields": with_line(350, lambda line: line + b",1"),
     "line 9 has 7 fields": with_line(9, lambda line: line.partition(b",")[2]),
