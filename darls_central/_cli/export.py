@@ -32,15 +32,14 @@ def export(
     """Write a learned graph in another program's format."""
     screen = Screen()
     loaded = Result.load(result)
-    source = result / "result.json" if result.is_dir() else result
-    if out is not None and out.exists() and out.samefile(source):
-        raise InputError(f"--out would overwrite {source}, the result itself. Choose another file.")
+    if out is not None and out.exists():
+        _check_replaceable(out, result / "result.json" if result.is_dir() else result)
     text = _exports.export(loaded, format, cpdag, screen.warn)
     if out is None:
         # Bytes, so that a redirected file is UTF-8 whatever the console's encoding.
         sys.stdout.buffer.write(text.encode())
     else:
-        write_atomically(out, text)
+        write_atomically(out.resolve(), text)
 
     if not loaded.converged:
         screen.warn("This run did not converge, so its graph may be wrong.")
@@ -50,3 +49,10 @@ def export(
             f"The direction of {arbitrary} of these {len(loaded.edges)} edges is arbitrary: "
             "edges.csv marks them as undetermined."
         )
+
+
+def _check_replaceable(out: Path, source: Path) -> None:
+    if not out.is_file():
+        raise InputError(f"--out needs the name of an ordinary file, which {out} is not.")
+    if out.samefile(source):
+        raise InputError(f"--out would overwrite {source}, the result itself. Choose another file.")

@@ -80,7 +80,7 @@ def _head(result: ResultRecord, script: str) -> Markup:
 
 def _summary(result: ResultRecord) -> str:
     return (
-        f"{counted(len(result.edges), 'edge')} among {counted(len(result.variables), 'variable')}, "
+        f"{counted(len(result.variables), 'variable')} and {counted(len(result.edges), 'edge')}, "
         f"from {counted(sum(site.rows for site in result.sites), 'row')} "
         f"at {counted(len(result.sites), 'site')}"
     )

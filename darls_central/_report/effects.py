@@ -4,12 +4,13 @@ import math
 from statistics import NormalDist
 
 from darls_central._records import Coefficient, Edge, NodeModel, ResultRecord, VariableRecord
-from darls_central._report.directions import FIXED, OPEN, mark_of
+from darls_central._report.directions import OPEN, mark_of, unstable_edges
 from darls_central._report.markup import Content, Markup, tag
 from darls_central._report.tables import Cell, Number, figures, measure, note, table
 
 _Z = NormalDist().inv_cdf(0.975)
 _LARGEST_EXPONENT = 700
+_DOUBTS = {"undetermined": "direction undetermined", "likelihood": "direction by likelihood"}
 _CONDITIONAL = (
     "Standard errors and intervals are conditional on the chosen graph. They ignore the search "
     "that chose it, so they are too narrow."
@@ -22,6 +23,7 @@ class Effects:
         self._variables = {variable.name: variable for variable in result.variables}
         self._models = {model.variable: model for model in result.models}
         self._edges = {(edge.source, edge.target): edge for edge in result.edges}
+        self._unstable = unstable_edges(result)
         self._numbers = {name: number for number, name in enumerate(result.order)}
         self._touching: dict[str, list[Edge]] = {name: [] for name in result.order}
         for edge in result.edges:
@@ -44,8 +46,7 @@ class Effects:
                 measure(term.standard_error),
             ]
             for model in self._result.models
-            for term in model.coefficients
-            if term.parent is not None
+            for term in self._slopes(model)
         ]
         if not rows:
             return None
@@ -100,7 +101,7 @@ class Effects:
         return [tag("dt", heading), tag("dd", buttons)] if buttons else None
 
     def _model(self, model: NodeModel) -> Content:
-        terms = [term for term in model.coefficients if term.parent is not None]
+        terms = self._slopes(model)
         if not terms:
             return note("This model has no estimates of effects.") if model.parents else None
         tables = [
@@ -129,6 +130,11 @@ class Effects:
         ]
         return [tables, [note(remark) for remark in remarks if remark]]
 
+    def _slopes(self, model: NodeModel) -> list[Coefficient]:
+        """The terms but for the intercepts, with parents in the order of the edge table."""
+        terms = [(self._numbers[term.parent], term) for term in model.coefficients if term.parent]
+        return [term for _, term in sorted(terms, key=lambda entry: entry[0])]
+
     def _term(self, name: str, level: str | None) -> Content:
         variable = self._variables[name]
         if level is not None:
@@ -137,12 +143,9 @@ class Effects:
 
     def _parent(self, model: NodeModel, term: Coefficient) -> Content:
         assert term.parent is not None
-        mark = mark_of(self._edges[term.parent, model.variable])
-        doubt = "direction undetermined" if mark is OPEN else "direction by likelihood"
-        return [
-            self._term(term.parent, term.parent_level),
-            _aside(None if mark is FIXED else doubt),
-        ]
+        edge = self._edges[term.parent, model.variable]
+        doubt = "direction unstable" if edge in self._unstable else _DOUBTS.get(edge.direction)
+        return [self._term(term.parent, term.parent_level), _aside(doubt)]
 
 
 def _aside(text: str | None) -> Content:

@@ -27,6 +27,7 @@ INK = "#1f2933"
 _FONT_SIZE = 14
 _LEGEND_FONT_SIZE = 12
 _LEGEND_LINES = 3
+_LEGEND_WIDTH = 640  # what a key in several columns may take under a narrow graph
 _LINE_HEIGHT = 16
 _MARGIN = 16
 _COLOURS = {FIXED: "#323f4b", FAVOURED: "#c2570c", OPEN: "#7b8794"}
@@ -200,7 +201,7 @@ def _legend(result: ResultRecord, marks: set[Mark], width: float) -> tuple[list[
     lengths = [36 + _text_width(meaning, _LEGEND_FONT_SIZE) for _, meaning in entries]
     for lines in range(1, _LEGEND_LINES + 1):
         widths = [max(lengths[top : top + lines]) + 28 for top in range(0, len(entries), lines)]
-        if sum(widths) <= width:
+        if sum(widths) <= max(width, _LEGEND_WIDTH if len(entries) > _LEGEND_LINES else 0):
             break
     drawn = []
     for index, (symbol, meaning) in enumerate(entries):

@@ -89,6 +89,7 @@ def test_the_command_says_what_a_format_cannot_show(folder, tmp_path):
         ([".", "--format", "png"], "Choose from dot"),
         (["edges.csv", "--format", "dot"], "edges.csv is no DARLS result"),
         ([".", "--format", "dot", "--out", "result.json"], "would overwrite"),
+        ([".", "--format", "dot", "--out", "."], "the name of an ordinary file"),
         ([".", "--format", "dot", "--out", "missing/graph.dot"], "Cannot write"),
     ],
 )

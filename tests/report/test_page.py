@@ -34,7 +34,7 @@ def relatives(page):
 def test_the_graph_leads_and_every_section_follows(show):
     page = show(clinic())
     assert page.locator("section").first.get_attribute("id") == "graph"
-    assert "4 edges among 5 variables, from 1,290 rows at 2 sites" in page.inner_text("header")
+    assert "5 variables and 4 edges, from 1,290 rows at 2 sites" in page.inner_text("header")
     assert page.locator("nav a").all_inner_texts() == page.locator("h2").all_inner_texts()
     assert rows_of(page, "#edges")[1] == [
         "sbp",
@@ -64,9 +64,9 @@ def test_selecting_a_node_shows_its_parents_and_effects(show):
     node(page, "stroke").click()
     assert relatives(page) == ["Parents", "sbp", "smoker"]
     assert rows_of(page, "[data-panel]:visible") == [
-        ["log(sbp)", "2.00", "1.23 to 3.26"],
         ["smoker past vs never", "1.00", "0.141 to 7.10"],
         ["smoker now vs never", "–", "not estimable"],
+        ["log(sbp)", "2.00", "1.23 to 3.26"],
     ]
     assert "conditional on the chosen graph" in page.inner_text("[data-panel]:visible")
     assert page.locator("[data-node].near text").all_text_contents() == ["smoker", "sbp", "stroke"]
@@ -170,4 +170,5 @@ def test_a_direction_that_resamples_do_not_bear_out_is_marked(show):
     assert [row[3] for row in rows_of(page, "#edges")] == directions
     hollow = page.locator("[data-source]:has(polygon[fill='#fff']) title")
     assert hollow.all_text_contents() == ["smoker → stroke (structure)"]
+    assert rows_of(page, "#effects")[1][1] == "smoker past vs never direction unstable"
     assert "structure, unstable" in edge_listing(result).splitlines()[3]

@@ -122,7 +122,8 @@ class _Router:
                 box = self._boxes[node]
             elif box:
                 free = abs(self._across[node] - box.centre.imag) - box.size.imag / 2 - _CLEARANCE
-                self._room[node] = min(self._room[node], free)
+                # Only half, or neighbouring edges would all meet at the box's corner.
+                self._room[node] = min(self._room[node], free / 2)
 
     def route(self, link: Link) -> list[complex]:
         chain = self._layers.chains[link]
