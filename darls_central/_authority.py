@@ -114,9 +114,10 @@ class Authority:
 def read_request(path: Path) -> x509.CertificateSigningRequest:
     try:
         request = x509.load_pem_x509_csr(_credentials.read_pem(path))
+        _certificates.hosts_of(request)  # Extensions are parsed only when first read.
         if request.is_signature_valid:
             return request
-    except (ValueError, UnsupportedAlgorithm, x509.InvalidVersion):
+    except (ValueError, UnsupportedAlgorithm, x509.InvalidVersion, x509.DuplicateExtension):
         pass
     raise InputError(
         f"{path} is not an intact certificate request. Ask the site for the file that "

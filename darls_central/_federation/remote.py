@@ -1,6 +1,7 @@
 """A site behind gRPC."""
 
 import os
+from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING
 
 # gRPC's own log lines repeat, less clearly, what our messages say. It reads this when it loads.
@@ -50,6 +51,8 @@ class RemoteLink(Link):
         self._channel = open_channel(
             route.address, self._credentials, route.server_name, ping_seconds
         )
+        # gRPC's own futures would start a thread for every call, at twice the cost.
+        self._worker = ThreadPoolExecutor(1)
         # Without serialisers, one serialised request serves every site.
         self._calls: dict[str, grpc.UnaryUnaryMultiCallable[bytes, bytes]] = {
             method: self._channel.unary_unary(f"/{SERVICE}/{method}") for method in METHODS
@@ -62,12 +65,12 @@ class RemoteLink(Link):
             raise _translate(error) from None
 
     def send(self, method: str, payload: bytes, deadline: float) -> Pending:
-        future = self._calls[method].future(payload, timeout=deadline)
+        future = self._worker.submit(self._calls[method], payload, timeout=deadline)
 
         def wait(seconds: float) -> bytes | None:
             try:
                 return future.result(seconds)
-            except grpc.FutureTimeoutError:
+            except TimeoutError:
                 return None
             except grpc.RpcError as error:
                 raise _translate(error) from None
@@ -76,6 +79,7 @@ class RemoteLink(Link):
 
     def close(self) -> None:
         if self._channel is not None:
+            self._worker.shutdown(wait=False, cancel_futures=True)
             self._channel.close()
 
 

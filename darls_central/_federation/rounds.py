@@ -1,12 +1,13 @@
 """Getting an answer from every site, waiting for any that is away. None is ever left out."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import suppress
 
 from darls_central._federation.link import GREET, Link, LinkDownError, Pending, parse_reply
 from darls_central._progress import Progress
-from darls_common._errors import DarlsError, MismatchError, UnreachableError
+from darls_common._errors import DarlsError, MismatchError, RefusedError, UnreachableError
 from darls_common._v1 import site_pb2
 
 _RETRY_SECONDS = 0.25
@@ -91,15 +92,18 @@ class Rounds:
         patience = Patience(self._wait, self._progress)
         due = self.links
         while True:
-            for link, pending in [(link, link.send(method, payload, deadline)) for link in due]:
+            calls = {link: link.send(method, payload, deadline) for link in due}
+            for link in due:
                 try:
-                    replies[link] = self._receive(link, pending)
+                    replies[link] = self._receive(link, calls.pop(link))
                     patience.relieve(link)
                 except LinkDownError as problem:
                     patience.bear(link, problem)
                 except DarlsError as error:
                     patience.relieve(link)
                     self._rule_out_changed_data(link)
+                    if isinstance(error, RefusedError):
+                        _let_finish(calls.values())
                     raise link.blame(error) from None
             due = [link for link in due if link not in replies]
             if not due:
@@ -137,3 +141,11 @@ class Rounds:
                 f"Site {link} came back with different data (or another key), so the run cannot "
                 "go on. Restore the site and use --resume, or start a new run."
             )
+
+
+def _let_finish(calls: Iterable[Pending]) -> None:
+    """Other sites may refuse too, and each steward should find the request in the site's log."""
+    end = time.monotonic() + _SLOW_SECONDS
+    for pending in calls:
+        with suppress(DarlsError):
+            pending(max(end - time.monotonic(), 0))

@@ -5,6 +5,7 @@ import random
 import signal
 import subprocess
 import sys
+import threading
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -175,3 +176,21 @@ def test_resuming_after_a_time_out(trial, tmp_path, monkeypatch):
     trial.sites[0].start()
     assert "Resuming from" in run_cli("darls_central", *trial.command(tmp_path, "--resume")).stderr
     assert result_in(tmp_path) == trial.unbroken
+
+
+def test_ctrl_c_does_not_wait_for_a_frozen_site(trial, tmp_path, monkeypatch):
+    def press_ctrl_c(_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(rounds, "_SLOW_SECONDS", 0.1)
+    plan = {trial.round_in_each_stage(0)[0]: trial.sites[0]}
+    before = set(threading.enumerate())
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            trial.learn(tmp_path, Saboteur(monkeypatch, plan, press_ctrl_c, nothing))
+        # Python does not exit while such a thread waits for the site.
+        for thread in set(threading.enumerate()) - before:
+            thread.join(20)
+            assert not thread.is_alive()
+    finally:
+        trial.sites[0].thaw()

@@ -1,6 +1,7 @@
 """Finding the sites, telling them apart, and waiting for them."""
 
 import socket
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
@@ -18,7 +19,7 @@ from darls_common._errors import InputError, MismatchError, RefusedError, Unreac
 from darls_common._protocol import SUMS
 from darls_local import _parsing
 from tests.support.clinics import entries, request_for, write_clinic
-from tests.support.serving import Notes, serving
+from tests.support.serving import Notes, behind_server, serving, site_for
 
 
 def opened(sites, progress=None, **connection):
@@ -178,16 +179,25 @@ def test_a_site_that_returns_with_other_data_stops_the_run(files, tmp_path, edit
                 federation.sum("Tally", request_for("Tally"))
 
 
-def test_deadlines_grow_with_the_work_and_after_a_time_out(addresses, monkeypatch):
-    deadlines, send = [], RemoteLink.send
+def test_deadlines_grow_with_the_work_and_after_a_time_out(files, monkeypatch):
+    deadlines, send, site, unstuck = [], RemoteLink.send, site_for(files[0]), threading.Event()
+
+    class StuckOnce:
+        def handle(self, method, *request):
+            if method == "Tally" and len(deadlines) == 2:
+                unstuck.wait(60)
+            return site.handle(method, *request)
 
     def recording(link, method, payload, deadline):
         deadlines.append(deadline)
-        return send(link, method, payload, 0 if len(deadlines) == 2 else deadline)
+        return send(link, method, payload, 0.2 if len(deadlines) == 2 else deadline)
 
     monkeypatch.setattr(RemoteLink, "send", recording)
-    with opened(entries(addresses[0])) as federation:
+    notes = Notes()
+    with behind_server(StuckOnce()) as address, opened(entries(address), notes) as federation:
         for work in (0, 1e10):
             assert federation.sum("Tally", request_for("Tally"), work=work)[0] == 200
+        unstuck.set()
     small, large, retried = deadlines
     assert small < large < retried
+    assert "did not answer in time" in notes.notes[0]

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import pytest
@@ -39,12 +39,22 @@ def test_a_study_runs_under_the_strict_policy(certs, tmp_path):
     assert set(map(frozenset, graph(strict))) == set(map(frozenset, graph(learn(files))))
 
 
-def test_a_steward_approves_a_study_from_the_sites_log(files, caplog):
+def test_each_steward_approves_a_study_from_the_sites_log(files, caplog):
     with (
         serving(files[0], pinned_schema="none yet") as north,
+        serving(files[1], pinned_schema="none yet") as south,
         pytest.raises(RefusedError, match=r"Site north .*`pinned_schema`.* steward to approve"),
     ):
-        learn([north, files[1]])
-    [pin] = re.findall(r'pinned_schema = "(\w+)"', caplog.text)
-    with serving(files[0], pinned_schema=pin) as north:
-        assert learn([north, files[1]]).converged
+        learn([north, south])
+    pins = re.findall(r'pinned_schema = "(\w+)"', caplog.text)
+    assert len(set(pins)) == 2
+    # Both sites log here, in either order, and each pin suits only its own site's table.
+    for ordered in (pins, pins[::-1]):
+        with (
+            serving(files[0], pinned_schema=ordered[0]) as north,
+            serving(files[1], pinned_schema=ordered[1]) as south,
+            suppress(RefusedError),
+        ):
+            assert learn([north, south]).converged
+            return
+    pytest.fail("neither assignment of the pins was accepted")
