@@ -14,14 +14,15 @@ from darls_common._labels import did_you_mean, name_key
 class Constraints:
     """By child, as bit masks over the variables: the parents that it may have, and must have."""
 
-    permitted: tuple[int, ...]
+    permitted: tuple[int, ...]  # the search may narrow these
+    forbidden: tuple[int, ...]  # by the analyst
     required: tuple[int, ...]
     max_parents: int
     tiers: tuple[int, ...]  # 0 for a variable in no tier
 
     def fixes(self, parent: int, child: int) -> bool:
         """Whether knowledge rules out the reverse of this edge."""
-        return bool(self.required[child] >> parent & 1 or not self.permitted[parent] >> child & 1)
+        return bool(self.required[child] >> parent & 1 or self.forbidden[parent] >> child & 1)
 
 
 def numbered(given: Iterable[str], names: Sequence[str], where: str) -> list[int]:
@@ -74,7 +75,8 @@ def resolve_knowledge(knowledge: Knowledge, names: Sequence[str]) -> Constraints
                 f"The knowledge contradicts itself: `{name}` has {parents.bit_count()} required "
                 f"parents, but max_parents is {max_parents}. Raise it, or require fewer."
             )
-    return Constraints(tuple(permitted), tuple(required), max_parents, tuple(tiers))
+    ruled_out = tuple(everyone & ~mask for mask in permitted)
+    return Constraints(tuple(permitted), ruled_out, tuple(required), max_parents, tuple(tiers))
 
 
 def _tier_numbers(knowledge: Knowledge, names: Sequence[str]) -> list[int]:

@@ -13,7 +13,7 @@ from darls_central._fitting.unpenalised import Fit, fetch_counts, fit_additive
 from darls_central._records import Coefficient, NodeModel, TableRow
 from darls_common._glm import Floats
 
-_TOLERANCE = 1e-8  # nats
+_TOLERANCE = 1e-7  # nats
 # A Newton step without the ridge is negligible, but for coefficients that have no finite optimum:
 # those move by about 1 in the linear predictor, however far they have come.
 _DIVERGING_STEP = 0.02
@@ -44,7 +44,7 @@ async def describe_node(
         covariance = sample.moments[node].covariance[coding.block(node)]
         norms = {j: float(np.linalg.norm(covariance[:, coding.block(j)])) for j in parents}
         return Described(model, norms)
-    solution = await fit_additive(sample, node, parents, site_effects, fit, None, _TOLERANCE)
+    solution = await fit_additive(sample, node, parents, site_effects, fit, tolerance=_TOLERANCE)
     problem = Problem(sample.draw, node, parents, site_effects, solution.coefficients)
     beta, fields = await _estimate(sample, problem)
     owners = coding.owners[coding.columns_of(parents)]

@@ -5,6 +5,7 @@ from collections.abc import Awaitable, Callable, Hashable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from darls_central._fitting.exchange import Exchange, Problem, padded, padded_parents
 from darls_central._fitting.tasks import Queue, gather
@@ -20,6 +21,8 @@ _MAX_ITERATIONS = 100
 _LONGEST_STEP = 4.0
 # A fit that can go no further still counts if it is this many nats from its optimum.
 _HARMLESS_GAP = 0.1
+# What is left to gain is at most twice what Newton's step promises, even under separation.
+_OPTIMISM = 3.0
 
 Curvature = Callable[[Ints, Floats], Awaitable[tuple[Floats, Floats, Floats]]]
 
@@ -31,13 +34,15 @@ class Job(NamedTuple):
     null_intercept: Floats
     null_loss: float
     tolerance: float  # on the decrease that one more step promises
-    counts: Floats | None = None  # with the node's table, no site need be asked
+    ceiling: float  # a loss above this is of no interest
+    counts: Floats | None  # with the node's table, no site need be asked
 
 
 class Solution(NamedTuple):
     loss: float
     coefficients: Floats
     converged: bool
+    exact: bool  # else the fit was given up, and its loss is a lower bound above the ceiling
 
 
 class Newton:
@@ -67,18 +72,21 @@ class Newton:
         null[:, 0] = [job.null_intercept for job in jobs]
         transform = self._coding.transforms(np.array([job.problem.node for job in jobs]))
         local = jobs[0].counts is not None
-        losses, coefficients, gaps = await minimise(
+        losses, coefficients, gaps, hopeless = await minimise(
             self._from_tables(jobs, transform) if local else self._from_sites(jobs),
             start,
             null,
             np.array([job.null_loss for job in jobs]),
             np.array([job.tolerance for job in jobs]),
+            np.array([job.ceiling for job in jobs]),
             transform / self._max_coefficient,
         )
         return [
-            Solution(loss, beta[: len(job.problem.coefficients)], gap <= _HARMLESS_GAP)
-            for job, loss, beta, gap in zip(
-                jobs, losses.tolist(), coefficients, gaps.tolist(), strict=True
+            Solution(
+                loss, beta[: len(job.problem.coefficients)], gap <= _HARMLESS_GAP, not given_up
+            )
+            for job, loss, beta, gap, given_up in zip(
+                jobs, losses.tolist(), coefficients, gaps.tolist(), hopeless.tolist(), strict=True
             )
         ]
 
@@ -115,10 +123,12 @@ async def minimise(
     null: Floats,
     null_loss: Floats,
     tolerance: Floats,
+    ceiling: Floats,
     to_limit: Floats,
-) -> tuple[Floats, Floats, Floats]:
+) -> tuple[Floats, Floats, Floats, NDArray[np.bool_]]:
     """
-    The (B,) least losses, their (B, w, q) coefficients, and the decrease that was left undone.
+    The (B,) least losses, their (B, w, q) coefficients, the decrease that was left undone, and
+    which fits were given up because they cannot come below their ceiling.
 
     No entry of β @ to_limit passes 1. A warm start that is worse than the null model is dropped.
     """
@@ -153,7 +163,8 @@ async def minimise(
         now, then = reach(beta[kept], kept), reach(beta[kept] + step[kept], kept)
         length[kept] = np.minimum(length[kept], (1 - now) / np.maximum(then - now, 1e-9))
         stuck = (length[active] < 1e-9) & (np.isfinite(gap[active]))
-        active = active[(gap[active] > tolerance[active]) & ~stuck]
+        hopeless = (objective - _OPTIMISM * gap > ceiling) & (gap > tolerance)
+        active = active[(gap[active] > tolerance[active]) & ~stuck & ~hopeless[active]]
         if not len(active):
             break
     # The last step is too short to need a check, so its promise is taken on trust.
@@ -162,5 +173,6 @@ async def minimise(
     trusted = close & (reach(stepped, np.arange(count)) <= 1) & (abs(step).max(axis=(1, 2)) < 0.1)
     beta[trusted] = stepped[trusted]
     flat = beta.reshape(count, -1)
-    losses = objective - np.where(close, gap, 0) - np.vecdot(flat, ridge * flat) / 2
-    return losses, beta, np.where(close, 0, gap)
+    credit = np.select([close, hopeless], [gap, _OPTIMISM * gap])
+    losses = objective - credit - np.vecdot(flat, ridge * flat) / 2
+    return losses, beta, np.where(close | hopeless, 0, gap), hopeless

@@ -7,7 +7,7 @@ from darls_common._glm import Floats, Ints
 
 _MAX_STEPS = 60
 _MAX_BACKTRACKS = 25
-_MAX_INNER_STEPS = 200
+_MAX_INNER_STEPS = 50
 _LONGEST_STEP = 4.0
 
 
@@ -33,7 +33,7 @@ async def finish_by_newton(lasso: Lasso, point: Point, tolerance: float) -> Poin
             start.ravel(),
             np.repeat(owners, start.shape[1]),
             lasso.thresholds[blocks],
-            tolerance / 10,
+            max(tolerance, violations.max() / 100) / 3,
         )
         step = np.zeros_like(point.beta)
         step[columns] = target.reshape(start.shape) - start
@@ -71,7 +71,8 @@ def minimise_quadratic(
     Proximal gradient steps find the active blocks. Newton steps within them cope with the poor
     conditioning that is often why DANE stalled.
     """
-    hessian = hessian + 1e-12 * np.eye(len(start))
+    identity = (1 + 1e-14) * np.eye(len(start))  # the excess outweighs rounding
+    hessian = hessian + 1e-12 * (1 + hessian.max()) * identity
     rate = 1 / np.abs(hessian).sum(axis=1).max()
     same_block = blocks[:, None] == blocks
 
@@ -92,9 +93,9 @@ def minimise_quadratic(
         free = np.flatnonzero((alive | (thresholds == 0))[blocks])
         unit, bend = x / size[blocks], (thresholds * alive / size)[blocks]
         slope = gradient + hessian @ (x - start) + bend * x
-        full = hessian + bend[:, None] * (np.eye(len(x)) - same_block * np.outer(unit, unit))
+        full = hessian + bend[:, None] * (identity - same_block * np.outer(unit, unit))
         direction = np.zeros_like(x)
-        direction[free] = -np.linalg.lstsq(full[free[:, None], free], slope[free], 1e-15)[0]
+        direction[free] = -np.linalg.solve(full[free[:, None], free], slope[free])
         # The penalty has a kink where a block passes through zero, so the step stops there.
         inward = -np.bincount(blocks, unit * direction) * (thresholds > 0) / size
         length, value = 1 / max(inward.max(), 1), objective(x)

@@ -1,7 +1,7 @@
 """Maximum-likelihood node models, each by the cheapest route that its variables allow."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from darls_central._fitting.sample import Sample
 from darls_common._glm import Floats
 
 # In nats. Newton's last step is credited without a check, which leaves an error far below this.
-_SEARCH_TOLERANCE = 3e-3
+_SEARCH_TOLERANCE = 0.02
 
 
 class Fit(NamedTuple):
@@ -22,36 +22,53 @@ class Fit(NamedTuple):
     # The additive model: a row for the intercept, and one for each column of `parents`.
     parents: Sequence[int] = ()
     coefficients: Floats | None = None
+    # A fit that was given up has a lower bound for its loss, and keeps its table for a retry.
+    exact: bool = True
+    counts: Floats | None = None
 
 
 async def fit_node(
-    sample: Sample, node: int, parents: Sequence[int], site_effects: bool, near: Fit | None = None
+    sample: Sample,
+    node: int,
+    parents: Sequence[int],
+    site_effects: bool,
+    near: Fit | None = None,
+    ceiling: Callable[[float], float] = lambda _: math.inf,
 ) -> Fit | None:
-    """The better by BIC of the additive model and the table; None if both are too large."""
+    """
+    The better by BIC of the additive model and the table, or None if both are too large.
+
+    `ceiling` gives the loss that a model of so many parameters must beat to be of any use.
+    """
     pool, moments = sample.pool, sample.moments[node]
     additive = pool.parameters(node, parents)
     parameters = additive + site_effects * pool.widths[node] * (moments.sites - 1)
     if not moments.rows:
-        return Fit(0.0, parameters - pool.widths[node])
+        return Fit(0.0, additive - pool.widths[node])
     if not parents and not site_effects:
         return Fit(sample.null_model(node)[1], parameters)
     feasible = additive <= pool.max_parameters
     if pool.coding.variables[node].family == "gaussian" and feasible:
         return Fit(_least_squares(sample, node, parents, site_effects), parameters)
-    counts = table = None
+    counts, table, rival = None, None, math.inf
     if not site_effects and pool.cells(node, parents):
-        counts = await fetch_counts(sample, node, parents)
-        table = _table_fit(counts, parameters if len(parents) == 1 else None)
+        counts = near.counts if near and near.parents == parents else None
+        counts = await fetch_counts(sample, node, parents) if counts is None else counts
+        table = _table_fit(counts)
         if len(parents) == 1 or not feasible:
             return table._replace(interactions=not feasible)
+        rival = table.loss + math.log(sample.rows) / 2 * (table.parameters - parameters)
+        if table.loss > ceiling(parameters):  # no additive model fits better than the table
+            return Fit(table.loss, parameters, parents=parents, exact=False, counts=counts)
     if not feasible:
         return None
-    solution = await fit_additive(sample, node, parents, site_effects, near, counts)
-    fit = Fit(solution.loss, parameters, False, parents, solution.coefficients)
-    price = math.log(sample.rows) / 2
-    if table and table.loss + price * table.parameters < fit.loss + price * fit.parameters:
-        return table._replace(parents=parents, coefficients=solution.coefficients)
-    return fit
+    limit = min(ceiling(parameters), rival)
+    loss, beta, _, exact = await fit_additive(
+        sample, node, parents, site_effects, near, counts, limit
+    )
+    if table and (loss > rival or (limit == rival and not exact)):
+        return table._replace(parents=parents, coefficients=beta)
+    return Fit(loss, parameters, False, parents, beta, exact, None if exact else counts)
 
 
 async def fit_additive(
@@ -61,18 +78,21 @@ async def fit_additive(
     site_effects: bool,
     near: Fit | None = None,
     counts: Floats | None = None,
+    ceiling: float = math.inf,
     tolerance: float = _SEARCH_TOLERANCE,
 ) -> Solution:
     """Start from `near`, a fit of the same node with much the same parents."""
     pool = sample.pool
     intercept, null_loss = sample.null_model(node)
-    columns = pool.coding.columns_of(parents)
     start = np.zeros((pool.coding.size, len(intercept)))
     start[0] = intercept
     if near and near.coefficients is not None:
         start[pool.coding.columns_of(near.parents)] = near.coefficients
-    problem = Problem(sample.draw, node, parents, site_effects, start[columns])
-    solution = await pool.newton.queue.submit(Job(problem, intercept, null_loss, tolerance, counts))
+    problem = Problem(
+        sample.draw, node, parents, site_effects, start[pool.coding.columns_of(parents)]
+    )
+    job = Job(problem, intercept, null_loss, tolerance, ceiling, counts)
+    solution = await pool.newton.queue.submit(job)
     if not solution.converged:
         pool.unconverged.add(node)
     return solution
@@ -84,7 +104,7 @@ async def fetch_counts(sample: Sample, node: int, parents: Sequence[int]) -> Flo
     return counts.reshape(-1, sample.pool.level_counts[node])
 
 
-def _table_fit(counts: Floats, parameters: float | None) -> Fit:
+def _table_fit(counts: Floats) -> Fit:
     totals = counts.sum(axis=1)
     loss = totals @ np.log(np.maximum(totals, 1)) - np.vdot(counts, np.log(np.maximum(counts, 1)))
     return Fit(float(loss), counts.size - len(counts), True)

@@ -18,19 +18,20 @@ from darls_central._search.penalised import PenalisedScorer, Penalty
 from darls_central._search.plan import Graph, Plan, Watcher, above_threshold
 from darls_central._search.refine import refine, resize
 from darls_central._search.start import covariance_scorer, order_by_covariance, score_order
-from darls_central._search.stepwise import LikelihoodScorer
+from darls_central._search.stepwise import CovarianceScorer, LikelihoodScorer
 
 # In nats. The start is already good, so the annealing begins cold.
 _TEMPERATURES = (3.0, 0.1)
-_STEPS_PER_VARIABLE = 3
-_PROPOSALS_PER_LANE = 6
-_TOLERANCE = 0.2  # over √n, which leaves a score within a few hundredths of a nat
+_STEPS_PER_VARIABLE = 1
+_PROPOSALS_PER_LANE = 2
+_TOLERANCE = 0.5  # over √n, which leaves a score within about a tenth of a nat
 
 
 async def search(sample: Sample, plan: Plan, rng: Random, watcher: Watcher) -> Graph:
     settings, count = plan.settings, len(sample.moments)
     watcher.begin("start")
-    sample, start = await _start(sample, plan, rng)
+    screen, start = await _start(sample, plan, rng)
+    sample = screen.covariance.sample
 
     watcher.begin("lambda")
     by_site = mask_of(node for node in range(count) if start.parents[node] >> count)
@@ -53,21 +54,19 @@ async def search(sample: Sample, plan: Plan, rng: Random, watcher: Watcher) -> G
     lanes = 1 + steps // _PROPOSALS_PER_LANE
     annealed = await anneal(chosen.ordering, random_move, temperatures, rng, lanes, watch)
 
-    screen = covariance_scorer(sample, plan)
-    scorer = LikelihoodScorer(screen.covariance, plan.constraints, screen.site_effects)
+    scorer = LikelihoodScorer.after(screen)
     if settings.lambda_ is not None:
         scorer.constraints = _within_skeleton(plan.constraints, annealed.parents)
     refined = await refine(scorer, [start.order, annealed.order], start.parents, rng, watcher)
     if settings.edges is not None:
         refined = await resize(scorer, refined, settings.edges)
-    scorer.constraints = plan.constraints
     parents, directions = await orient(scorer, await _thresholded(scorer, refined.parents, plan))
     return Graph(
         sample=sample,
         order=sorted_along(refined.order, parents),
         parents=parents,
         directions=directions,
-        fits=[await scorer.fit(node, mask) for node, mask in enumerate(parents)],
+        fits=[await scorer.fits.exact(node, mask) for node, mask in enumerate(parents)],
         score=sum([await scorer.score(*each) for each in enumerate(parents)]) / sample.rows
         + offset,
         strength=chosen.scorer.strength,
@@ -76,7 +75,7 @@ async def search(sample: Sample, plan: Plan, rng: Random, watcher: Watcher) -> G
     )
 
 
-async def _start(sample: Sample, plan: Plan, rng: Random) -> tuple[Sample, Ordering]:
+async def _start(sample: Sample, plan: Plan, rng: Random) -> tuple[CovarianceScorer, Ordering]:
     coding, count = sample.pool.coding, len(sample.moments)
     gaussian = [j for j in range(count) if coding.variables[j].family == "gaussian"]
     shared = plan.settings.equal_variance and gaussian
@@ -94,8 +93,9 @@ async def _start(sample: Sample, plan: Plan, rng: Random) -> tuple[Sample, Order
             if fit
         )
         rows = sum(sample.moments[j].rows for j in gaussian)
-        sample = sample.with_gaussian_variance(squares / rows) if squares > 0 else sample
-    return sample, start
+        if squares > 0:
+            scorer = covariance_scorer(sample.with_gaussian_variance(squares / rows), plan)
+    return scorer, start
 
 
 def _within_skeleton(constraints: Constraints, parents: list[int]) -> Constraints:
@@ -113,7 +113,9 @@ async def _thresholded(scorer: LikelihoodScorer, parents: list[int], plan: Plan)
     sample, count = scorer.covariance.sample, len(parents)
     described = await gather(
         [
-            describe_node(sample, node, *split_site(mask, count), await scorer.fit(node, mask))
+            describe_node(
+                sample, node, *split_site(mask, count), await scorer.fits.exact(node, mask)
+            )
             for node, mask in enumerate(parents)
         ]
     )

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from darls_central._fitting.sample import Sample
-from darls_central._fitting.tasks import gather
+from darls_central._fitting.tasks import gather, spawn
 from darls_central._graph import essential_graph
 from darls_central._knowledge import Constraints
 from darls_central._records import Direction
@@ -93,11 +93,11 @@ async def _weigh(
     options |= {0} if scorer.site_effects == "auto" else set()
     families = dict.fromkeys((node, dag[node]) for dag in dags for node in nodes)
     asked = {
-        (node, mask): [(scorer.score(node, mask | bit, parents[node]), bit) for bit in options]
+        (node, mask): spawn(scorer.best_of(node, [mask | bit for bit in options], parents[node]))
         for node, mask in families
         if mask.bit_count() <= scorer.constraints.max_parents
     }
-    best = {key: min([(await score, bit) for score, bit in some]) for key, some in asked.items()}
+    best = {family: await answer for family, answer in asked.items()}
     scores = np.array([sum(best.get(key, (math.inf,))[0] for key in dag.items()) for dag in dags])
     scores -= scores.min()
     kept = np.array([[dag[child] >> parent & 1 for parent, child in edges] for dag in dags], bool)
@@ -112,7 +112,7 @@ async def _weigh(
         agrees = column == column[pick]
         lead = scores.min(where=~agrees, initial=np.inf) - scores[agrees].min()
         gaps[edge if column[pick] else edge[::-1]] = float(lead)
-    return {node: mask | best[node, mask][1] for node, mask in dags[pick].items()}, gaps
+    return {node: best[node, mask][1] for node, mask in dags[pick].items()}, gaps
 
 
 def _equivalents(start: dict[int, int], edges: list[Arc]) -> list[dict[int, int]] | None:

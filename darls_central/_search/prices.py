@@ -23,5 +23,8 @@ class Prices(NamedTuple):
             float(os.environ.get("G", 0.5)) * math.log(len(sample.moments)),
         )
 
+    def of_model(self, parameters: float, parents: int) -> float:
+        return self.parameter * parameters + self.parent * parents.bit_count()
+
     def scaled(self, factor: float) -> "Prices":
         return Prices(factor * self.parameter, factor * self.parent)

@@ -17,7 +17,7 @@ from darls_central._search.stepwise import LikelihoodScorer
 
 E = lambda k, d: float(os.environ.get(k, d))
 
-_STEPS_PER_VARIABLE = int(E("RS", 60))
+_STEPS_PER_VARIABLE = int(E("RS", 20))
 _SIZING_STEPS = 12
 
 
@@ -34,7 +34,7 @@ async def refine(
     rivals = await gather(Ordering.of(scorer, order, parents) for order in starts)
     ordering = min(rivals, key=lambda rival: round(rival.score - rivals[0].score))
     temperatures = cooling(unit * E("RT", 0.4), unit / 20, steps)
-    lanes = steps // int(E("RW", 40))
+    lanes = steps // int(E("RW", 15))
     best = await anneal(ordering, random_move, temperatures, rng, lanes, lambda _: watcher.step())
     return await descend(best)
 

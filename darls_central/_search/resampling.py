@@ -70,8 +70,7 @@ async def cross_validate(
 
     async def judge_fold(fold: int) -> None:
         graph = await learn(Draw(sums_pb2.SUBSET_TRAINING, fold))
-        screen = covariance_scorer(graph.sample, plan)
-        scorer = LikelihoodScorer(screen.covariance, plan.constraints, screen.site_effects)
+        scorer = LikelihoodScorer.after(covariance_scorer(graph.sample, plan))
         graphs = {"learned": graph.parents, "empty": [0] * count, **rivals}
         judged = await gather(_judge(scorer, whole, parents) for parents in graphs.values())
         for name, score in zip(graphs, judged, strict=True):
@@ -106,9 +105,8 @@ async def _judge_node(
 ) -> tuple[float, float]:
     training, site = scorer.covariance.sample, 1 << len(whole.moments)
     options = {"none": [0], "all": [site], "auto": [0, site]}[scorer.site_effects]
-    asked = [(scorer.score(node, mask & ~site | bit), mask & ~site | bit) for bit in options]
-    mask = min([(await score, option) for score, option in asked])[1]
-    fit = await scorer.fit(node, mask)
+    mask = (await scorer.best_of(node, [mask & ~site | bit for bit in options]))[1]
+    fit = await scorer.fits.exact(node, mask)
     if fit is None:
         name = training.pool.coding.variables[node].name
         raise InputError(f"A graph gives `{name}` more parents than can be fitted. Give it fewer.")

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Self
 
-from darls_central._fitting.tasks import Future, spawn
-from darls_central._fitting.unpenalised import Fit, fit_node
+from darls_central._fitting.tasks import Future, gather, spawn
 from darls_central._knowledge import Constraints
 from darls_central._search.covariance import CovarianceScores
-from darls_central._search.masks import members, split_site
+from darls_central._search.likelihood import NodeFits
+from darls_central._search.masks import members
 from darls_central._search.ordering import Choice
 from darls_central._settings import SiteEffects
 
@@ -22,7 +23,7 @@ class _Stepwise:
     covariance: CovarianceScores
     constraints: Constraints
     site_effects: SiteEffects
-    resolution: float = 0.02  # nats
+    resolution = 0.05  # nats
 
     def _start(self, node: int, before: int, previous: int) -> tuple[int, int, int]:
         """The parents to begin with, those that are allowed, and those that may be dropped."""
@@ -71,64 +72,65 @@ class CovarianceScorer(_Stepwise):
 class LikelihoodScorer(_Stepwise):
     """The covariance picks which additions are worth a fit."""
 
-    fits: dict[tuple[int, int], Future[Fit | None]] = field(default_factory=dict)
+    fits: NodeFits
 
     def __post_init__(self) -> None:
-        self._scores: dict[tuple[int, int], Future[float]] = {}
+        self._steps: dict[tuple[int, int, int], Future[tuple[int, float]]] = {}
+
+    @classmethod
+    def after(cls, screen: CovarianceScorer) -> Self:
+        fits = NodeFits(screen.covariance.sample)
+        return cls(screen.covariance, screen.constraints, screen.site_effects, fits)
 
     async def choose(self, node: int, before: int, previous: int) -> Choice:
         parents, allowed, droppable = self._start(node, before, previous)
         while True:
-            outlook = self.covariance.outlook(node, parents)
-            additions = [other for other in outlook.promising if allowed >> other & 1]
-            if self._is_full(parents):
-                larger = self._swaps(parents, droppable, additions)
-            else:
-                larger = [parents | 1 << other for other in additions[:_MOST_ADDITIONS]]
-            smaller = [parents ^ 1 << other for other in members(parents & droppable)]
-            first = [*smaller, *self._with_site_switched(node, parents)]
-            for rivals in (first + larger[:_ADDITIONS_AT_ONCE], larger[_ADDITIONS_AT_ONCE:]):
-                asked = [self.score(node, mask, parents) for mask in (parents, *rivals)]
-                least, *scores = [await score for score in asked]
-                best = parents
-                for rival, score in zip(rivals, scores, strict=True):
-                    if score < least - self.resolution:
-                        best, least = rival, score
-                if best != parents:
-                    break
-            else:
-                if least < math.inf or not smaller:
-                    wanted = outlook.promising_mask & self.constraints.permitted[node]
-                    return Choice(least, parents, wanted)
-                best = smaller[0]  # the model is too large to fit, and so are all its neighbours
+            promising = self.covariance.outlook(node, parents).promising_mask
+            key = (node, parents, allowed & promising)
+            if (step := self._steps.get(key)) is None:
+                step = self._steps[key] = spawn(self._best_neighbour(*key, droppable))
+            best, score = await step
+            if best == parents:
+                return Choice(score, parents, promising & self.constraints.permitted[node])
             parents = best
 
-    def score(self, node: int, parents: int, near: int = 0) -> Future[float]:
-        """BIC in nats, with the prior. A fit of the parents `near` serves as a warm start."""
-        if (known := self._scores.get((node, parents))) is None:
-            known = self._scores[node, parents] = spawn(self._score(node, parents, near))
-        return known
+    async def score(self, node: int, parents: int, near: int = 0) -> float:
+        fit = await self.fits.exact(node, parents, near)
+        return self.fits.score(node, parents, fit, self.covariance.prices)
 
-    def fit(self, node: int, parents: int, near: int = 0) -> Future[Fit | None]:
-        if (known := self.fits.get((node, parents))) is None:
-            warm = self.fits.get((node, near))
-            known = self.fits[node, parents] = spawn(
-                fit_node(
-                    self.covariance.sample,
-                    node,
-                    *split_site(parents, self.covariance.count),
-                    warm.value if warm and warm.done else None,
-                )
-            )
-        return known
+    async def best_of(self, node: int, options: list[int], near: int = 0) -> tuple[float, int]:
+        scores = await gather(self.score(node, parents, near) for parents in options)
+        return min(zip(scores, options, strict=True))
 
-    async def _score(self, node: int, parents: int, near: int) -> float:
-        fit, prices = await self.fit(node, parents, near), self.covariance.prices
-        if fit is None:
-            self.covariance.sample.pool.capped.add(node)
-            return math.inf
-        size = prices.parameter * fit.parameters + prices.parent * parents.bit_count()
-        return self.covariance.sample.cost(node, fit.loss) + size
+    async def _best_neighbour(
+        self, node: int, parents: int, allowed: int, droppable: int
+    ) -> tuple[int, float]:
+        """The parents themselves, if no neighbour is better."""
+        promising = self.covariance.outlook(node, parents).promising
+        additions = [other for other in promising if allowed >> other & 1]
+        if self._is_full(parents):
+            larger = self._swaps(parents, droppable, additions)
+        else:
+            larger = [parents | 1 << other for other in additions[:_MOST_ADDITIONS]]
+        smaller = [parents ^ 1 << other for other in members(parents & droppable)]
+        first = smaller + self._with_site_switched(node, parents) + larger[:_ADDITIONS_AT_ONCE]
+        best, least, prices = parents, await self.score(node, parents), self.covariance.prices
+        for rivals in (first, larger[_ADDITIONS_AT_ONCE:]):
+            rough = [(rival, self.fits.rough(node, rival, parents, prices)) for rival in rivals]
+            hopeful = [
+                (rival, self.fits.exact(node, rival))
+                for rival, fit in rough
+                if self.fits.score(node, rival, await fit, prices) < least
+            ]
+            for rival, fit in hopeful:
+                if (
+                    score := self.fits.score(node, rival, await fit, prices)
+                ) < least - self.resolution:
+                    best, least = rival, score
+            if best != parents:
+                return best, least
+        # A model that is too large to fit, with all its neighbours, can only shrink.
+        return (smaller[0] if least == math.inf and smaller else parents), least
 
     def _with_site_switched(self, node: int, parents: int) -> list[int]:
         if self.site_effects != "auto":

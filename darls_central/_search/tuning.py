@@ -24,7 +24,7 @@ class PathPoint(NamedTuple):
 
 def noise_grid(rows: float) -> list[float]:
     """A standardised gradient is noise of size 1/√n, so useful λ are small multiples of that."""
-    return (np.geomspace(6, 1.5, 5) / math.sqrt(rows)).tolist()
+    return (np.geomspace(8, 2, 4) / math.sqrt(rows)).tolist()
 
 
 async def with_null_points(scorer: PenalisedScorer) -> PenalisedScorer:

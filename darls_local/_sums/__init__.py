@@ -16,7 +16,7 @@ from darls_local._sums.problems import Problems, parse
 from darls_local._sums.weights import RowWeights
 
 # Problems are taken in parts whose largest array has about this many values, to stay in cache.
-_PART_VALUES = 2**17
+_PART_VALUES = 2**16
 # Only a hopeless trial point has sums this large, and a masked sum cannot hold larger ones.
 _CEILING = 9e14
 
@@ -25,6 +25,9 @@ class Sums:
     def __init__(self, rows: Rows, coding: sums_pb2.Coding, policy: Policy, secret: bytes) -> None:
         self._coding = wire.unpack_coding(coding, rows.variables)
         self._policy = policy
+        # Once glibc has freed a block this large it keeps smaller ones for reuse. Otherwise each
+        # temporary array comes fresh from the system, which doubles the time of a sum.
+        np.empty(30 * 2**20, dtype=np.uint8)
         with np.errstate(all="ignore"):
             self._design = Design(rows, self._coding)
         self._weights = RowWeights(rows, secret)

@@ -71,11 +71,12 @@ class Design:
 
     def tabulate(self, members: Ints, starts: Ints, size: int, weights: Floats | None) -> Floats:
         """Add up weights by the joint level of (B, k) variables; table b begins at starts[b]."""
-        cell = self.levels[members[:, 0]].astype(np.int32)
+        narrow = np.uint16 if size <= 2**16 else np.int32
+        cell = self.levels[members[:, 0]].astype(narrow)
         for variables in members.T[1:]:
-            cell *= self.coding.level_counts[variables, None].astype(np.int32)
+            cell *= self.coding.level_counts[variables, None].astype(narrow)
             cell += self.levels[variables]
-        flat = (cell + starts[:, None]).ravel()
+        flat = (cell + starts[:, None].astype(narrow)).ravel()
         totals = np.bincount(flat, None if weights is None else weights.ravel(), size)
         return totals.astype(float)
 

@@ -54,6 +54,7 @@ def check_two_way_tables(design: Design, weights: Floats | None, policy: Policy)
     for place, first in enumerate(categorical):
         for second in categorical[place:]:
             pair = np.array([[first, second]])
-            counts = design.tabulate(pair, np.zeros(1, dtype=np.int64), 0, weights)
+            size = int(design.coding.level_counts[pair].prod())
+            counts = design.tabulate(pair, np.zeros(1, dtype=np.int64), size, weights)
             names = dict.fromkeys(f"`{variables[j].name}`" for j in (first, second))
             check_cells(counts, " by ".join(names), policy)
