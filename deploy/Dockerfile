@@ -10,12 +10,14 @@ ARG EXTRAS=""
 
 COPY . /usr/src/darls
 # If deploy/wheels holds wheels, they are all that is installed from and no network is needed.
+# Most of the time that pip takes to compile would go to the libraries' own tests.
 RUN set -e; cd /usr/src/darls; \
     if ls deploy/wheels/*.whl >/dev/null 2>&1; then \
         export PIP_NO_INDEX=1 PIP_FIND_LINKS="$PWD/deploy/wheels"; \
     fi; \
     python3 -m venv /opt/darls; \
-    /opt/darls/bin/pip install --no-cache-dir ".${EXTRAS:+[$EXTRAS]}"; \
+    /opt/darls/bin/pip install --no-cache-dir --no-compile ".${EXTRAS:+[$EXTRAS]}"; \
+    python3 -m compileall -q -j 0 -x '/(tests|pip|setuptools)/' /opt/darls/lib; \
     groupadd --gid 10001 darls; \
     useradd --uid 10001 --gid darls --no-log-init --home-dir /var/lib/darls darls; \
     install -d -o darls -g darls /var/lib/darls /var/log/darls

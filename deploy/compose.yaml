@@ -1,4 +1,5 @@
 # Three sites and a coordinator, under mutual TLS and masking. deploy/demo.sh runs it.
+# By hand, use `run --rm coordinator`: `up --exit-code-from` can stop it all when `setup` ends.
 
 x-confined: &confined
   image: ${DARLS_IMAGE:-darls:local}

@@ -66,7 +66,6 @@ trap finish EXIT
 trap 'exit 130' INT
 trap 'exit 143' TERM HUP
 
-# Not `up --exit-code-from`, which some versions of Compose end as soon as `setup` does.
 terminal=-T
 if [ -t 0 ] && [ -t 1 ]; then terminal=; fi
 compose run --rm $terminal coordinator "$@"

@@ -19,7 +19,8 @@ pytestmark = pytest.mark.xdist_group("containers")
 
 ROOT = Path(__file__).parents[2]
 SITES = ("north", "south", "west")
-# Printed with over a hundred rounds still to come.
+SOME_USER = 4242
+# Printed with about a hundred rounds still to come.
 UNDER_WAY = "Choosing lambda..."
 
 # Prints those of its arguments at which a site's port can be opened.
@@ -83,7 +84,10 @@ def demo(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def unbroken(demo, tmp_path_factory):
-    with demo.run(tmp_path_factory.mktemp("unbroken")) as run:
+    folder = tmp_path_factory.mktemp("unbroken")
+    (folder / "the results").mkdir(0o700)
+    os.chown(folder / "the results", SOME_USER, SOME_USER)
+    with demo.run(folder) as run:
         assert run.finish() == 0, run.log
     run.certificate = demo.read("west", "certs/certificate.pem")
     return run
@@ -154,7 +158,7 @@ def test_the_demo_finds_the_graph_under_masking(unbroken):
 
 def test_the_result_is_on_the_host_for_its_user(unbroken):
     assert str(unbroken.results / "report.html") in unbroken.log
-    assert unbroken.results.stat().st_uid == os.getuid()
+    assert unbroken.results.stat().st_uid == SOME_USER
     for name in ("result.json", "edges.csv", "report.html"):
         status = (unbroken.results / name).stat()
         assert status.st_size > 0
