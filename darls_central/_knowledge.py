@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from darls_central._graph import find_cycle
 from darls_central._settings import Knowledge
@@ -23,6 +23,18 @@ class Constraints:
     def fixes(self, parent: int, child: int) -> bool:
         """Whether knowledge rules out the reverse of this edge."""
         return bool(self.required[child] >> parent & 1 or self.forbidden[parent] >> child & 1)
+
+    def without_rivalry(self, duplicates: Iterable[tuple[int, int]]) -> "Constraints":
+        """Leave to each original the edges that chance would otherwise share with its duplicate."""
+        permitted = list(self.permitted)
+        for original, duplicate in duplicates:
+            if not self.permitted[duplicate] >> original & 1:
+                continue
+            permitted[duplicate] = 1 << original | self.required[duplicate]
+            for child, parents in enumerate(self.permitted):
+                if parents >> original & 1 or child == original:
+                    permitted[child] &= ~(1 << duplicate) | self.required[child]
+        return replace(self, permitted=tuple(permitted))
 
 
 def numbered(given: Iterable[str], names: Sequence[str], where: str) -> list[int]:

@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import replace
+from itertools import starmap
 from pathlib import Path
 from random import Random
 
@@ -11,21 +12,21 @@ from darls_central._agreed import Agreement
 from darls_central._agreement import agree
 from darls_central._assembly import Findings, assemble_result
 from darls_central._federation import Checkpoint, Connection, Federation, open_federation
-from darls_central._fitting.effects import describe_node
+from darls_central._fitting.effects import Described, describe_node
 from darls_central._fitting.exchange import Draw, Exchange
 from darls_central._fitting.pool import Pool
 from darls_central._fitting.redundancy import check_redundancy
-from darls_central._fitting.sample import take_sample
+from darls_central._fitting.sample import Sample, take_sample
 from darls_central._fitting.standardise import standardise
 from darls_central._fitting.tasks import gather
-from darls_central._planning import make_plan, rival_graphs
+from darls_central._planning import make_plan
 from darls_central._progress import Progress
 from darls_central._result import Result, check_writable
 from darls_central._search import resampling
 from darls_central._search.default import search
 from darls_central._search.masks import split_site
 from darls_central._search.paper import search_as_published
-from darls_central._search.plan import Graph, Watcher
+from darls_central._search.plan import Graph, Plan, Watcher
 from darls_central._settings import Settings
 from darls_central._stages import Stages
 from darls_central._study import Study
@@ -58,7 +59,9 @@ def run_study(
         stages = Stages(sites, progress)
         agreement = agree(sites, study, progress)
         pool = open_pool(sites, agreement, settings, stages)
-        findings = pool.run(_find(pool, agreement, study, settings, stages, progress))
+        stages.begin("start")
+        plan, sample = pool.run(prepare(pool, agreement, study, settings, progress))
+        findings = pool.run(_find(plan, sample, stages))
         result = assemble_result(findings, agreement, sites, stages.finish(), progress)
         if out is not None and checkpoint:
             result.save(out)
@@ -89,41 +92,41 @@ def open_pool(sites: Federation, agreement: Agreement, settings: Settings, stage
     return Pool(exchange, coding, variables, agreement.sites)
 
 
-async def _find(
-    pool: Pool,
-    agreement: Agreement,
-    study: Study,
-    settings: Settings,
-    stages: Stages,
-    progress: Progress,
-) -> Findings:
+async def prepare(
+    pool: Pool, agreement: Agreement, study: Study, settings: Settings, progress: Progress
+) -> tuple[Plan, Sample]:
+    """Every check that comes between the agreement and the first fit."""
     names = [variable.name for variable in pool.coding.variables]
     plan = make_plan(pool, agreement, study, settings)
-    rivals = rival_graphs(settings, names)
-    algorithm = search_as_published if settings.preset == "paper" else search
-    within_sites = plan.site_effects != "none"
-
-    stages.begin("start")
-    sample = await take_sample(pool, Draw(), within_sites)
+    sample = await take_sample(pool, Draw(), plan.site_effects != "none")
     listed = [names.index(agreed.variable.name) for agreed in agreement.variables]
-    check_redundancy(sample, listed, study, progress)
+    duplicates = check_redundancy(sample, listed, study, progress)
+    if settings.preset != "paper":
+        plan = replace(plan, constraints=plan.constraints.without_rivalry(duplicates))
+    return plan, sample
+
+
+async def _find(plan: Plan, sample: Sample, stages: Stages) -> Findings:
+    settings, pool = plan.settings, sample.pool
+    algorithm = search_as_published if settings.preset == "paper" else search
     graph = await algorithm(sample, plan, Random(settings.seed), stages)
 
-    stages.begin("effects")
-    described = await gather(
-        describe_node(sample, node, *split_site(parents, len(names)), graph.fits[node])
-        for node, parents in enumerate(graph.parents)
-    )
-    findings = Findings(plan, graph, described)
+    async def describe(node: int, parents: int) -> Described:
+        fit = await graph.fits.exact(node, parents) if graph.fits else None
+        return await describe_node(sample, node, *split_site(parents, len(graph.parents)), fit)
 
-    async def learn_again(draw: Draw) -> Graph:
+    stages.begin("effects")
+    findings = Findings(plan, graph, await gather(starmap(describe, enumerate(graph.parents))))
+
+    async def learn_again(draw: Draw, plan: Plan, watcher: Watcher) -> Graph:
         rng = Random(f"{settings.seed} {draw.subset} {draw.number}")
-        return await algorithm(await take_sample(pool, draw, within_sites), plan, rng, Watcher())
+        drawn = await take_sample(pool, draw, plan.site_effects != "none")
+        return await algorithm(drawn, plan, rng, watcher)
 
     if settings.bootstrap:
-        pairs = await resampling.bootstrap(learn_again, settings.bootstrap, names, stages)
+        pairs = await resampling.bootstrap(learn_again, graph, plan, stages)
         findings = replace(findings, pairs=pairs)
     if settings.folds:
-        scores = await resampling.cross_validate(learn_again, sample, plan, rivals, stages)
+        scores = await resampling.cross_validate(learn_again, sample, plan, stages)
         findings = replace(findings, validation=scores)
     return findings

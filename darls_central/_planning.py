@@ -16,6 +16,7 @@ def make_plan(pool: Pool, agreement: Agreement, study: Study, settings: Settings
     names = [variable.name for variable in pool.coding.variables]
     constraints = resolve_knowledge(study.knowledge, names)
     order = None if settings.order is None else resolve_order(settings.order, names, constraints)
+    rivals = _rival_graphs(settings, names)
     _check_rows(pool, agreement)
     _check_folds(agreement, settings.folds)
     for node, required in enumerate(constraints.required):
@@ -27,10 +28,10 @@ def make_plan(pool: Pool, agreement: Agreement, study: Study, settings: Settings
             )
     site_effects = study.site_effects or ("none" if settings.preset == "paper" else "auto")
     site_effects = site_effects if pool.site_count > 1 else "none"
-    return Plan(settings, study.knowledge, constraints, site_effects, order)
+    return Plan(settings, study.knowledge, constraints, site_effects, order, rivals)
 
 
-def rival_graphs(settings: Settings, names: Sequence[str]) -> dict[str, list[int]]:
+def _rival_graphs(settings: Settings, names: Sequence[str]) -> dict[str, list[int]]:
     rivals = {}
     for name, named_edges in settings.graphs.items():
         edges = [numbered(edge, names, f"The graph `{name}`") for edge in named_edges]

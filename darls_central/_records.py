@@ -1,8 +1,8 @@
 """The contents of result.json."""
 
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, model_validator
 
 from darls_common._variables import FamilyName
 
@@ -137,3 +137,19 @@ class ResultRecord(Record):
     pairs: list[PairConfidence] = []  # with a bootstrap: each pair that was ever adjacent
     validation: list[ValidationScore] = []
     trace: Trace = Trace()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        place = {name: position for position, name in enumerate(self.order)}
+        names = [variable.name for variable in self.variables]
+        if sorted(names) != sorted(self.order) or len(place) < len(names):
+            raise ValueError("`order` must list each variable once")
+        parents: dict[str, set[str]] = {name: set() for name in names}
+        for edge in self.edges:
+            if not place.get(edge.source, len(place)) < place.get(edge.target, -1):
+                raise ValueError(f"the edge {edge.source} -> {edge.target} does not follow `order`")
+            parents[edge.target].add(edge.source)
+        for model in self.models:
+            if set(model.parents) != parents.get(model.variable):
+                raise ValueError(f"the model of `{model.variable}` does not match the edges")
+        return self

@@ -34,7 +34,8 @@ class Result(ResultRecord):
             return cls.model_validate(content)
         except ValidationError as error:
             problem = error.errors()[0]
-            cause = f"{'.'.join(map(str, problem['loc']))}: {problem['msg']}".removeprefix(": ")
+            where, what = ".".join(map(str, problem["loc"])), problem["msg"]
+            cause = f"{where}: {what}" if where else what.removeprefix("Value error, ")
         except (ValueError, KeyError, TypeError):
             cause = "it is not JSON with a format_version"
         raise InputError(f"{file} is no DARLS result ({cause}). Give the result.json of a run.")

@@ -23,7 +23,7 @@ class Stages(Watcher):
         self._sites = sites
         self._progress = progress
         self._rounds: Counter[str] = Counter()
-        self._stage, self._steps, self._done = "schema", 0, 0
+        self._stage, self._steps, self._done = "schema", 0, 0.0
 
     def begin(self, stage: str, steps: int = 0) -> None:
         self.finish()
@@ -31,11 +31,14 @@ class Stages(Watcher):
             self._progress.note(f"{_TITLES[stage]}...")
         self._stage, self._steps, self._done = stage, steps, 0
 
-    def step(self) -> None:
-        self._done += 1
+    def step(self, amount: float = 1.0) -> None:
+        # Much of a search needs no round, and would otherwise pass in silence.
+        before, self._done = self._done, self._done + amount
+        if self._steps and int(100 * before / self._steps) < int(100 * self._done / self._steps):
+            self.show()
 
     def show(self) -> None:
-        steps = f"{self._done:,} of {self._steps:,}, " if self._steps else ""
+        steps = f"{self._done / self._steps:.0%}, " if self._steps else ""
         rounds = self._sites.communication.rounds
         self._progress.status(f"{_TITLES[self._stage]}: {steps}round {rounds:,}")
 

@@ -5,16 +5,11 @@ from typing import Annotated
 
 import typer
 
-from darls_central._agreed import Agreement
 from darls_central._agreement import notes_on, overview, review_sites, starter_study
 from darls_central._cli.connection import Certs, Insecure, Masking, Wait
 from darls_central._cli.screen import Screen
-from darls_central._federation import Connection, Federation, diagnose, open_federation
-from darls_central._fitting.exchange import Draw
-from darls_central._fitting.redundancy import check_redundancy
-from darls_central._fitting.sample import take_sample
-from darls_central._learn import open_pool
-from darls_central._planning import make_plan, rival_graphs
+from darls_central._federation import Connection, diagnose, open_federation
+from darls_central._learn import open_pool, prepare
 from darls_central._stages import Stages
 from darls_central._study import Study, gather_study, site_at
 from darls_common._errors import InputError, UnreachableError
@@ -61,7 +56,8 @@ def check(
         if review.remarks.problems or review.agreement is None:
             raise InputError(review.remarks.explain_problems())
         print(printable("\n".join(notes_on(review.agreement))), flush=True)
-        _rehearse(federation, review.agreement, study, screen)
+        pool = open_pool(federation, review.agreement, study.search, Stages(federation, screen))
+        pool.run(prepare(pool, review.agreement, study, study.search, screen))
     print("Ready to run.")
 
 
@@ -71,13 +67,3 @@ def _reach_sites(study: Study, connection: Connection) -> None:
         remote = any(site.address for site, problem in outcomes if problem)
         heading = f"{len(problems)} of {len(outcomes)} sites cannot take part."
         raise (UnreachableError if remote else InputError)("\n".join([heading, *problems]))
-
-
-def _rehearse(federation: Federation, agreement: Agreement, study: Study, screen: Screen) -> None:
-    """The checks that a run makes between agreement and its first fit."""
-    pool = open_pool(federation, agreement, study.search, Stages(federation, screen))
-    make_plan(pool, agreement, study, study.search)
-    names = [variable.name for variable in pool.coding.variables]
-    rival_graphs(study.search, names)
-    listed = [names.index(agreed.variable.name) for agreed in agreement.variables]
-    check_redundancy(pool.run(take_sample(pool, Draw(), False)), listed, study, screen)

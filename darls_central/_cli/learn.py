@@ -15,7 +15,7 @@ from darls_central._federation import Connection
 from darls_central._learn import run_study
 from darls_central._records import ResultRecord
 from darls_central._settings import SiteEffects
-from darls_central._study import gather_study
+from darls_central._study import gather_study, site_at
 from darls_common._terminal import aligned
 
 _SEARCH = "Search"
@@ -81,7 +81,7 @@ def learn(
     """Learn one graph from all sites."""
     # A container or a service manager stops a run with SIGTERM, which should end it like Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    gathered = gather_study(study, [*(site or []), *(data or [])])
+    gathered = gather_study(study, [*map(site_at, site or []), *(data or [])])
     if site_effects:
         gathered = gathered.model_copy(update={"site_effects": site_effects})
     names = None if order is None else next(csv.reader([order], skipinitialspace=True), [])

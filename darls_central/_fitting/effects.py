@@ -44,7 +44,11 @@ async def describe_node(
         covariance = sample.moments[node].covariance[coding.block(node)]
         norms = {j: float(np.linalg.norm(covariance[:, coding.block(j)])) for j in parents}
         return Described(model, norms)
-    solution = await fit_additive(sample, node, parents, site_effects, fit, tolerance=_TOLERANCE)
+    tabulated = parents and not site_effects and pool.cells(node, parents)
+    counts = await fetch_counts(sample, node, parents) if tabulated else None
+    solution = await fit_additive(
+        sample, node, parents, site_effects, fit, counts, tolerance=_TOLERANCE
+    )
     problem = Problem(sample.draw, node, parents, site_effects, solution.coefficients)
     beta, fields = await _estimate(sample, problem)
     owners = coding.owners[coding.columns_of(parents)]

@@ -13,8 +13,14 @@ from darls_common._toml import toml_value
 _LEAST_VARIANCE = 1e-10  # of a standardised column, given others
 
 
-def check_redundancy(sample: Sample, listed: list[int], study: Study, progress: Progress) -> None:
-    """Of variables that repeat each other, the one `listed` last is blamed."""
+def check_redundancy(
+    sample: Sample, listed: list[int], study: Study, progress: Progress
+) -> list[tuple[int, int]]:
+    """
+    Refuse collinear numbers, and return the categorical (original, duplicate) pairs.
+
+    Of variables that repeat each other, the one `listed` first counts as the original.
+    """
     coding = sample.pool.coding
     covariance = sample.everything.covariance
     redundant = _numeric_combinations(coding, covariance, listed)
@@ -31,11 +37,16 @@ def check_redundancy(sample: Sample, listed: list[int], study: Study, progress: 
             f"Some columns are duplicate or collinear: {causes}. No data can tell which of them "
             "is a cause. Leave them out, with this line at the top of the study file:\n\n" + line
         )
-    for first, second in _relabelled(coding, covariance, listed):
+    duplicates = _relabelled(coding, covariance, listed)
+    for twins in duplicates:
+        first, second = (coding.variables[j].name for j in twins)
         progress.warn(
-            f"`{second}` is a duplicate of `{first}`, so an edge to either could as well go to "
-            "the other. Consider adding one of them to `exclude`."
+            f"`{second}` is a duplicate of `{first}`, so an edge of either could as well be the "
+            "other's. Consider adding one of them to `exclude`."
         )
+    return [
+        twins for twins in duplicates if not any(sample.pool.variables[j].intervened for j in twins)
+    ]
 
 
 def _numeric_combinations(
@@ -61,7 +72,7 @@ def _numeric_combinations(
     return found
 
 
-def _relabelled(coding: Coding, covariance: Floats, listed: list[int]) -> list[tuple[str, str]]:
+def _relabelled(coding: Coding, covariance: Floats, listed: list[int]) -> list[tuple[int, int]]:
     """Pairs of categorical variables that split the rows in the same way."""
     white = np.zeros_like(covariance)
     for j in listed:
@@ -74,5 +85,5 @@ def _relabelled(coding: Coding, covariance: Floats, listed: list[int]) -> list[t
     pairs = []
     for place, second in enumerate(listed):
         if twins := [first for first in listed[:place] if same[first, second]]:
-            pairs.append((coding.variables[twins[0]].name, coding.variables[second].name))
+            pairs.append((twins[0], second))
     return pairs

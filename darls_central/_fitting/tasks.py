@@ -8,12 +8,14 @@ clock, so a run repeats exactly, and it works inside another event loop.
 
 import itertools
 from collections.abc import Awaitable, Callable, Coroutine, Generator, Iterable, Sequence
+from contextvars import ContextVar
 from typing import Any, Generic, TypeVar
 
 T = TypeVar("T")
 Item = TypeVar("Item")
 
 _tickets = itertools.count()
+_unfinished: ContextVar[set[Coroutine[Any, Any, Any]]] = ContextVar("unfinished")
 
 
 class Future(Generic[T]):
@@ -39,6 +41,7 @@ class Future(Generic[T]):
 def spawn(coroutine: Coroutine[Any, Any, T]) -> Future[T]:
     """Run a coroutine until it first waits. If it never does, the future is already done."""
     future: Future[T] = Future()
+    _unfinished.get(set()).add(coroutine)
     _advance(coroutine, future)
     return future
 
@@ -53,6 +56,7 @@ def _advance(coroutine: Coroutine[Any, Any, T], future: Future[T]) -> None:
         return
     except StopIteration as stop:
         value = stop.value
+    _unfinished.get(set()).discard(coroutine)
     future.finish(value)
 
 
@@ -82,9 +86,16 @@ class Queue(Generic[Item, T]):
 
 
 def run(main: Coroutine[Any, Any, T], queues: Sequence[Queue[Any, Any]]) -> T:
-    future = spawn(main)
-    while not future.done:
-        # Local work goes first, since it may add to the next round.
-        busy = (queue for queue in queues if queue.waiting)
-        spawn(min(busy, key=lambda queue: (queue.remote, queue.ticket)).flush())
-    return future.value
+    token = _unfinished.set(set())
+    try:
+        future = spawn(main)
+        while not future.done:
+            # Local work goes first, since it may add to the next round.
+            busy = (queue for queue in queues if queue.waiting)
+            spawn(min(busy, key=lambda queue: (queue.remote, queue.ticket)).flush())
+        return future.value
+    finally:
+        # After an error, the collector would close these from the inside out, and print tracebacks.
+        for coroutine in _unfinished.get():
+            coroutine.close()
+        _unfinished.reset(token)

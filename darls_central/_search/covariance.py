@@ -12,9 +12,7 @@ from darls_common._glm import Floats
 
 _LEAST_VARIANCE = 1e-11
 # The stand-in can understate a gain, so a parent is worth a true fit at this share of its price.
-import os
-
-_PROMISING_SHARE = float(os.environ.get("S", 0.4))
+_PROMISING_SHARE = 0.4
 _MOST_CANDIDATES = 24
 
 

@@ -37,8 +37,12 @@ async def search(sample: Sample, plan: Plan, rng: Random, watcher: Watcher) -> G
     by_site = mask_of(node for node in range(count) if start.parents[node] >> count)
     penalty, tolerance = Penalty(settings.penalty, raw=False), _TOLERANCE / sample.rows**0.5
     penalised = PenalisedScorer(sample, plan.constraints, penalty, 0.0, by_site, tolerance)
-    grid = tuning.noise_grid(sample.rows) if settings.lambda_ is None else [settings.lambda_]
+    scorer = LikelihoodScorer.after(screen, plan.warm_starts)
+    given = plan.strength or settings.lambda_
+    grid = tuning.noise_grid(sample.rows) if given is None else [given]
     path = await tuning.fit_path(await tuning.with_null_points(penalised), start.order, grid)
+    if given is None:
+        path = await gather(tuning.without_shrinkage(point, scorer.fits) for point in path)
     chosen = tuning.best_by_bic(path)
 
     steps = _STEPS_PER_VARIABLE * max(count, 20) if settings.steps is None else settings.steps
@@ -54,7 +58,6 @@ async def search(sample: Sample, plan: Plan, rng: Random, watcher: Watcher) -> G
     lanes = 1 + steps // _PROPOSALS_PER_LANE
     annealed = await anneal(chosen.ordering, random_move, temperatures, rng, lanes, watch)
 
-    scorer = LikelihoodScorer.after(screen)
     if settings.lambda_ is not None:
         scorer.constraints = _within_skeleton(plan.constraints, annealed.parents)
     refined = await refine(scorer, [start.order, annealed.order], start.parents, rng, watcher)
@@ -66,7 +69,7 @@ async def search(sample: Sample, plan: Plan, rng: Random, watcher: Watcher) -> G
         order=sorted_along(refined.order, parents),
         parents=parents,
         directions=directions,
-        fits=[await scorer.fits.exact(node, mask) for node, mask in enumerate(parents)],
+        fits=scorer.fits,
         score=sum([await scorer.score(*each) for each in enumerate(parents)]) / sample.rows
         + offset,
         strength=chosen.scorer.strength,

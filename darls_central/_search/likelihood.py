@@ -12,10 +12,11 @@ _Key = tuple[int, int]  # a node and its parents
 
 
 class NodeFits:
-    """A fit of the parents `near`, if one is at hand, serves as a warm start."""
+    """Warm starts come from the same model in `earlier` rows, or else from a model `near` it."""
 
-    def __init__(self, sample: Sample) -> None:
+    def __init__(self, sample: Sample, earlier: "NodeFits | None" = None) -> None:
         self.sample = sample
+        self._earlier = earlier._exact if earlier else {}
         self._exact: dict[_Key, Future[Fit | None]] = {}
         self._rough: dict[_Key, Future[Fit | None]] = {}
 
@@ -40,7 +41,7 @@ class NodeFits:
 
         family = split_site(parents, len(self.sample.moments))
         known = self._rough[node, parents] = spawn(
-            fit_node(self.sample, node, *family, best, ceiling)
+            fit_node(self.sample, node, *family, self._hint(node, parents) or best, ceiling)
         )
         return known
 
@@ -51,9 +52,13 @@ class NodeFits:
             return math.inf
         return self.sample.cost(node, fit.loss) + prices.of_model(fit.parameters, parents)
 
+    def _hint(self, node: int, parents: int) -> Fit | None:
+        known = self._earlier.get((node, parents))
+        return known.value if known and known.done else None
+
     async def _finish(self, node: int, parents: int, near: int) -> Fit | None:
         warm = self._exact.get((node, near))
-        start = warm.value if warm and warm.done else None
+        start = self._hint(node, parents) or (warm.value if warm and warm.done else None)
         if begun := self._rough.get((node, parents)):
             rough = await begun
             if rough is None or rough.exact:

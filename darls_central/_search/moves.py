@@ -77,12 +77,9 @@ def random_move(ordering: Ordering, rng: Random) -> Move:
 def tucks_at(ordering: Ordering, node: int, forward: bool) -> list[Tuck]:
     choice, before = ordering.choices[node], ordering.before[node]
     reversals = [Tuck(parent, node, forward) for parent in members(choice.parents & before)]
-    descendants = 1 << node
     if outsiders := choice.wanted & ~before:
-        for later in ordering.order[ordering.position[node] + 1 :]:
-            if ordering.choices[later].parents & descendants:
-                descendants |= 1 << later
-    return reversals + [Tuck(node, other, forward) for other in members(outsiders & ~descendants)]
+        outsiders &= ~ordering.descendants(node)
+    return reversals + [Tuck(node, other, forward) for other in members(outsiders)]
 
 
 async def best_reinsertion(ordering: Ordering, node: int) -> Change | None:

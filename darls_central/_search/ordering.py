@@ -57,6 +57,14 @@ class Ordering:
     def parents(self) -> list[int]:
         return [choice.parents for choice in self.choices]
 
+    def descendants(self, node: int) -> int:
+        """The node itself included."""
+        found = 1 << node
+        for later in self.order[self.position[node] + 1 :]:
+            if self.choices[later].parents & found:
+                found |= 1 << later
+        return found
+
     def copy(self) -> "Ordering":
         return Ordering(self.scorer, self.order, self.choices)
 

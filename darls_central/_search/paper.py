@@ -72,7 +72,7 @@ async def search_as_published(sample: Sample, plan: Plan, rng: Random, watcher: 
         order=order,
         parents=[mask | (by_site >> node & 1) << count for node, mask in enumerate(parents)],
         directions=label_by_structure(sample, constraints, parents),
-        fits=[None] * count,
+        fits=None,
         score=final.ordering.score + offset,
         strength=exact.strength,
         lambda_path=[point.record for point in path],
@@ -84,7 +84,7 @@ async def search_as_published(sample: Sample, plan: Plan, rng: Random, watcher: 
 async def _choose_lambda(
     scorer: PenalisedScorer, order: list[int], plan: Plan
 ) -> tuple[tuning.PathPoint, list[tuning.PathPoint]]:
-    given, edges = plan.settings.lambda_, plan.settings.edges
+    given, edges = plan.strength or plan.settings.lambda_, plan.settings.edges
     grid = [given] if given is not None else _GRID if edges is None else _WIDE_GRID
     path = await tuning.fit_path(scorer, order, grid)
     if edges is None:

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 
 from darls_central._fitting.sample import Sample
-from darls_central._fitting.unpenalised import Fit
 from darls_central._knowledge import Constraints
 from darls_central._records import Direction, LambdaPoint
+from darls_central._search.likelihood import NodeFits
 from darls_central._settings import Knowledge, Settings, SiteEffects
 
 Arc = tuple[int, int]
@@ -18,6 +18,10 @@ class Plan:
     constraints: Constraints
     site_effects: SiteEffects
     order: list[int] | None  # to start from
+    rivals: dict[str, list[int]]  # graphs to cross-validate, by name
+    # For a resample: what it takes from the main search. Neither favours any edge.
+    strength: float | None = None
+    warm_starts: NodeFits | None = None
 
 
 @dataclass(frozen=True)
@@ -26,7 +30,7 @@ class Graph:
     order: list[int]
     parents: list[int]  # masks, with the site's bit
     directions: dict[Arc, Direction]
-    fits: list[Fit | None]  # unpenalised, where the search made them
+    fits: NodeFits | None  # the unpenalised fits, if the search made any
     score: float
     strength: float  # λ
     lambda_path: list[LambdaPoint]
@@ -40,7 +44,7 @@ class Watcher:
     def begin(self, stage: str, steps: int = 0) -> None:
         pass
 
-    def step(self) -> None:
+    def step(self, amount: float = 1.0) -> None:
         pass
 
 

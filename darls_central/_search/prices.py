@@ -16,12 +16,7 @@ class Prices(NamedTuple):
     def of(cls, sample: Sample) -> "Prices":
         # A false parent has p chances to be picked. Half of log p is the extended BIC's cost, and
         # unlike a higher price for parameters it is no harder on variables with many levels.
-        import os
-
-        return cls(
-            math.log(sample.rows) / 2,
-            float(os.environ.get("G", 0.5)) * math.log(len(sample.moments)),
-        )
+        return cls(math.log(sample.rows) / 2, math.log(len(sample.moments)) / 2)
 
     def of_model(self, parameters: float, parents: int) -> float:
         return self.parameter * parameters + self.parent * parents.bit_count()

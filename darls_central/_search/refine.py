@@ -1,7 +1,6 @@
 """Refinement by unpenalised likelihood and BIC, with the moves of the annealing."""
 
 import math
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 from random import Random
@@ -9,15 +8,17 @@ from random import Random
 from darls_central._fitting.tasks import gather
 from darls_central._search.annealing import anneal, cooling, descend
 from darls_central._search.covariance import CovarianceScores
+from darls_central._search.interactions import with_hidden_parents
 from darls_central._search.masks import edges_of
 from darls_central._search.moves import random_move
 from darls_central._search.ordering import Ordering
 from darls_central._search.plan import Watcher
 from darls_central._search.stepwise import LikelihoodScorer
 
-E = lambda k, d: float(os.environ.get(k, d))
-
-_STEPS_PER_VARIABLE = int(E("RS", 20))
+# As shares of the price of an edge.
+_TEMPERATURES = (0.4, 0.05)
+_STEPS_PER_VARIABLE = 24
+_PROPOSALS_PER_LANE = 16
 _SIZING_STEPS = 12
 
 
@@ -29,14 +30,14 @@ async def refine(
     watcher: Watcher,
 ) -> Ordering:
     """From the best of the orders `starts`. Each node's search begins at its `parents`."""
-    steps, unit = _STEPS_PER_VARIABLE * max(len(parents), 20), sum(scorer.covariance.prices)
+    steps, price = _STEPS_PER_VARIABLE * max(len(parents), 10), sum(scorer.covariance.prices)
     watcher.begin("refine", steps)
     rivals = await gather(Ordering.of(scorer, order, parents) for order in starts)
     ordering = min(rivals, key=lambda rival: round(rival.score - rivals[0].score))
-    temperatures = cooling(unit * E("RT", 0.4), unit / 20, steps)
-    lanes = steps // int(E("RW", 15))
+    temperatures = [price * share for share in cooling(*_TEMPERATURES, steps)]
+    lanes = steps // _PROPOSALS_PER_LANE
     best = await anneal(ordering, random_move, temperatures, rng, lanes, lambda _: watcher.step())
-    return await descend(best)
+    return await descend(await with_hidden_parents(scorer, await descend(best)))
 
 
 async def resize(scorer: LikelihoodScorer, ordering: Ordering, edges: int) -> Ordering:

@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,18 +19,37 @@ from darls_central._search.stepwise import LikelihoodScorer
 from darls_common._errors import InputError
 from darls_common._v1 import sums_pb2
 
-Learner = Callable[[Draw], Awaitable[Graph]]
+Learner = Callable[[Draw, Plan, Watcher], Awaitable[Graph]]
 
 # Searches that share rounds hold their fits in memory together: at most this many variables' worth.
 _VARIABLES_AT_ONCE = 4000
 # Added to each cell of a table, so that a held-out row in an empty one is not impossible.
 _PSEUDOCOUNT = 0.5
+_SHARE_OF_WORK = {"lambda": 0.2, "anneal": 0.2, "refine": 0.6}
+
+
+class _Share(Watcher):
+    """Searches that share rounds all end together, so their progress is told as they go."""
+
+    def __init__(self, whole: Watcher) -> None:
+        self._whole, self._step = whole, 0.0
+
+    def begin(self, stage: str, steps: int = 0) -> None:
+        share = _SHARE_OF_WORK.get(stage, 0.0)
+        self._step = share / max(steps, 1)
+        self._whole.step(0 if steps else share)
+
+    def step(self, amount: float = 1.0) -> None:
+        self._whole.step(amount * self._step)
 
 
 async def bootstrap(
-    learn: Learner, resamples: int, names: Sequence[str], watcher: Watcher
+    learn: Learner, main: Graph, plan: Plan, watcher: Watcher
 ) -> list[PairConfidence]:
     """Each resample has its own start and its own proposals, and knows nothing of the main graph."""
+    resamples = plan.settings.bootstrap
+    names = [variable.name for variable in main.sample.pool.coding.variables]
+    plan = replace(plan, strength=main.strength, warm_starts=main.fits)
     watcher.begin("bootstrap", resamples)
     directed: Counter[Arc] = Counter()
     undirected: Counter[Arc] = Counter()
@@ -37,10 +57,9 @@ async def bootstrap(
 
     async def work() -> None:
         for number in numbers:
-            graph = await learn(Draw(sums_pb2.SUBSET_RESAMPLE, number))
+            graph = await learn(Draw(sums_pb2.SUBSET_RESAMPLE, number), plan, _Share(watcher))
             for edge, direction in graph.directions.items():
                 (undirected if direction == "undetermined" else directed)[edge] += 1
-            watcher.step()
 
     await gather(work() for _ in range(_VARIABLES_AT_ONCE // len(names)))
     pairs = []
@@ -61,7 +80,7 @@ async def bootstrap(
 
 
 async def cross_validate(
-    learn: Learner, whole: Sample, plan: Plan, rivals: Mapping[str, list[int]], watcher: Watcher
+    learn: Learner, whole: Sample, plan: Plan, watcher: Watcher
 ) -> list[ValidationScore]:
     """The learned graph is learned anew in each fold, so it is the procedure that is judged."""
     folds, count = plan.settings.folds, len(whole.moments)
@@ -69,13 +88,12 @@ async def cross_validate(
     scores: defaultdict[str, list[tuple[float, float, int]]] = defaultdict(list)
 
     async def judge_fold(fold: int) -> None:
-        graph = await learn(Draw(sums_pb2.SUBSET_TRAINING, fold))
+        graph = await learn(Draw(sums_pb2.SUBSET_TRAINING, fold), plan, _Share(watcher))
         scorer = LikelihoodScorer.after(covariance_scorer(graph.sample, plan))
-        graphs = {"learned": graph.parents, "empty": [0] * count, **rivals}
+        graphs = {"learned": graph.parents, "empty": [0] * count, **plan.rivals}
         judged = await gather(_judge(scorer, whole, parents) for parents in graphs.values())
         for name, score in zip(graphs, judged, strict=True):
             scores[name].append(score)
-        watcher.step()
 
     await gather(map(judge_fold, range(folds)))
     return [

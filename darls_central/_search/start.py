@@ -1,6 +1,5 @@
 """The starting order, from the pooled covariance alone."""
 
-import os
 from collections import deque
 from collections.abc import Iterable, Sequence
 from random import Random
@@ -17,10 +16,10 @@ from darls_central._search.plan import Plan
 from darls_central._search.prices import Prices
 from darls_central._search.stepwise import CovarianceScorer
 
-E = lambda k, d: float(os.environ.get(k, d))
-
-_CYCLES = int(E("SC", 3))
-_STEPS_PER_VARIABLE = int(E("SS", 30))
+_CYCLES = 2
+_STEPS_PER_VARIABLE = 30
+# As shares of the price of an edge.
+_TEMPERATURES = (0.5, 0.05)
 
 
 def covariance_scorer(sample: Sample, plan: Plan) -> CovarianceScorer:
@@ -34,14 +33,11 @@ async def order_by_covariance(scorer: CovarianceScorer, rng: Random) -> Ordering
     """Alternate moving single variables to their best place with short spells of annealing."""
     ordering = await score_order(scorer, _chain_of_correlations(scorer))
     await _reinsert(ordering, ordering.order)
-    unit = scorer.covariance.prices.parameter + scorer.covariance.prices.parent
-    temperatures = cooling(
-        unit * E("ST", 0.5), unit / 20, _STEPS_PER_VARIABLE * len(ordering.order)
-    )
+    steps, price = _STEPS_PER_VARIABLE * len(ordering.order), sum(scorer.covariance.prices)
+    temperatures = [price * share for share in cooling(*_TEMPERATURES, steps)]
     for _ in range(_CYCLES):
-        rival = await descend(await anneal(ordering, random_move, temperatures, rng))
-        await _reinsert(rival, rng.sample(rival.order, len(rival.order)))
-        ordering = rival
+        ordering = await descend(await anneal(ordering, random_move, temperatures, rng))
+        await _reinsert(ordering, rng.sample(ordering.order, len(ordering.order)))
     return ordering
 
 

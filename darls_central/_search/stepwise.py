@@ -78,8 +78,8 @@ class LikelihoodScorer(_Stepwise):
         self._steps: dict[tuple[int, int, int], Future[tuple[int, float]]] = {}
 
     @classmethod
-    def after(cls, screen: CovarianceScorer) -> Self:
-        fits = NodeFits(screen.covariance.sample)
+    def after(cls, screen: CovarianceScorer, earlier: NodeFits | None = None) -> Self:
+        fits = NodeFits(screen.covariance.sample, earlier)
         return cls(screen.covariance, screen.constraints, screen.site_effects, fits)
 
     async def choose(self, node: int, before: int, previous: int) -> Choice:

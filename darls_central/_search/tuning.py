@@ -10,9 +10,11 @@ import numpy as np
 from darls_central._fitting.lasso import Point
 from darls_central._fitting.tasks import gather
 from darls_central._records import LambdaPoint
+from darls_central._search.likelihood import NodeFits
 from darls_central._search.masks import members
 from darls_central._search.ordering import Ordering
 from darls_central._search.penalised import PenalisedScorer, Solved
+from darls_central._search.prices import Prices
 
 
 class PathPoint(NamedTuple):
@@ -24,7 +26,7 @@ class PathPoint(NamedTuple):
 
 def noise_grid(rows: float) -> list[float]:
     """A standardised gradient is noise of size 1/√n, so useful λ are small multiples of that."""
-    return (np.geomspace(8, 2, 4) / math.sqrt(rows)).tolist()
+    return (np.geomspace(9, 2.25, 5) / math.sqrt(rows)).tolist()
 
 
 async def with_null_points(scorer: PenalisedScorer) -> PenalisedScorer:
@@ -56,6 +58,27 @@ async def fit_order(scorer: PenalisedScorer, order: Sequence[int]) -> PathPoint:
     edges = sum(parents.bit_count() for parents in ordering.parents)
     record = LambdaPoint(penalty=scorer.strength, bic=bic, edges=edges)
     return PathPoint(scorer, ordering, solved, record)
+
+
+async def without_shrinkage(point: PathPoint, fits: NodeFits) -> PathPoint:
+    """
+    The same point, with the BIC of its edges refitted without a penalty.
+
+    Shrinkage alone raises a penalised fit's loss, so its own BIC would nearly always pick the least λ.
+    """
+    sample, by_site = point.scorer.sample, point.scorer.by_site
+    count, prices = len(sample.moments), Prices(math.log(sample.rows) / 2, 0)
+    masks = [mask | (by_site >> j & 1) << count for j, mask in enumerate(point.ordering.parents)]
+    asked = [fits.exact(node, mask) for node, mask in enumerate(masks)]
+    half = sum(
+        [
+            fits.score(j, masks[j], await asked[j], prices) + sample.base_cost(j)
+            for j in range(count)
+        ]
+    )
+    if half == math.inf:
+        return point
+    return point._replace(record=point.record.model_copy(update={"bic": 2 * half}))
 
 
 def best_by_bic(path: Sequence[PathPoint]) -> PathPoint:
