@@ -5,6 +5,15 @@
 ARG BASE_IMAGE=python:3.11-slim
 FROM ${BASE_IMAGE}
 
+ENV PATH=/opt/darls/bin:$PATH \
+    PYTHONUNBUFFERED=1 \
+    DARLS_LISTEN=0.0.0.0:50051
+WORKDIR /var/lib/darls
+EXPOSE 50051
+# It reads DARLS_LISTEN and DARLS_CERTS, so give those as variables and not as flags.
+HEALTHCHECK --interval=30s --timeout=20s --start-period=5m CMD ["darls-local", "health"]
+CMD ["darls-local", "serve"]
+
 # "stats" adds the readers of SAS, SPSS and Stata files.
 ARG EXTRAS=""
 
@@ -22,14 +31,5 @@ RUN set -e; cd /usr/src/darls; \
     useradd --uid 10001 --gid darls --no-log-init --home-dir /var/lib/darls darls; \
     install -d -o darls -g darls /var/lib/darls /var/log/darls
 
-ENV PATH=/opt/darls/bin:$PATH \
-    PYTHONUNBUFFERED=1 \
-    DARLS_LISTEN=0.0.0.0:50051
 # By number, so that Kubernetes can tell that it is not root.
 USER 10001:10001
-WORKDIR /var/lib/darls
-EXPOSE 50051
-
-# It reads DARLS_LISTEN and DARLS_CERTS, so give those as variables and not as flags.
-HEALTHCHECK --interval=30s --timeout=20s --start-period=5m CMD ["darls-local", "health"]
-CMD ["darls-local", "serve"]
