@@ -16,7 +16,7 @@ from darls_common._v1 import sums_pb2
 # Takes a method, a batch, the length of the answer and the operations for each row.
 Summer = Callable[[str, sums_pb2.Batch, int, float], Floats]
 
-_LOCAL_ITERATIONS = 12
+_LOCAL_ITERATIONS = 10
 _GROUP_PROBLEMS = 2**12
 _BATCH_GROUPS = 2**12
 _METHODS = ("Moments", "Counts", "Score", "Gradient", "Curvature", "LocalSolve")

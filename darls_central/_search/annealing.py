@@ -6,11 +6,20 @@ from random import Random
 import numpy as np
 
 from darls_central._fitting.tasks import gather, spawn
+from darls_central._search.masks import edges_of
 from darls_central._search.moves import Move, tucks_at
 from darls_central._search.ordering import Ordering
 
 # A proposal that others keep overtaking is given up after so many waits.
 _MAX_WAITS = 3
+_MAX_SWEEPS = 4
+_SPARSE = 2.5  # edges for each variable
+
+
+def affordable_steps(ordering: Ordering, per_variable: int) -> int:
+    """In a dense graph a proposal touches more nodes, and each has more neighbours to try."""
+    count, edges = len(ordering.order), len(edges_of(ordering.parents))
+    return round(per_variable * max(count, 10) * min(1, _SPARSE * count / max(edges, 1)) ** 3)
 
 
 def cooling(first: float, last: float, steps: int) -> list[float]:
@@ -43,13 +52,14 @@ async def anneal(
 
 
 async def descend(start: Ordering) -> Ordering:
-    """Take every tuck that is a gain, until none is."""
+    """Take every tuck that is a gain, in a few sweeps or until none is."""
     current, resolution = start.copy(), start.scorer.resolution
-    while True:
+    for _ in range(_MAX_SWEEPS):
         nodes = range(len(current.order))
         tucks = [tuck for j in nodes for way in (True, False) for tuck in tucks_at(current, j, way)]
         if not any(await gather(_try(current, tuck, -resolution) for tuck in tucks)):
-            return current
+            break
+    return current
 
 
 async def _try(ordering: Ordering, move: Move, tolerated_increase: float) -> bool:

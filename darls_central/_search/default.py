@@ -39,7 +39,7 @@ async def search(sample: Sample, plan: Plan, rng: Random, watcher: Watcher) -> G
     penalised = PenalisedScorer(sample, plan.constraints, penalty, 0.0, by_site, tolerance)
     scorer = LikelihoodScorer.after(screen, plan.warm_starts)
     given = plan.strength or settings.lambda_
-    grid = tuning.noise_grid(sample.rows) if given is None else [given]
+    grid = tuning.noise_grid(sample.rows, sample.pool.coding.size) if given is None else [given]
     path = await tuning.fit_path(await tuning.with_null_points(penalised), start.order, grid)
     if given is None:
         path = await gather(tuning.without_shrinkage(point, scorer.fits) for point in path)
@@ -60,7 +60,7 @@ async def search(sample: Sample, plan: Plan, rng: Random, watcher: Watcher) -> G
 
     if settings.lambda_ is not None:
         scorer.constraints = _within_skeleton(plan.constraints, annealed.parents)
-    refined = await refine(scorer, [start.order, annealed.order], start.parents, rng, watcher)
+    refined = await refine(scorer, start, annealed, rng, watcher)
     if settings.edges is not None:
         refined = await resize(scorer, refined, settings.edges)
     parents, directions = await orient(scorer, await _thresholded(scorer, refined.parents, plan))

@@ -99,7 +99,9 @@ def _weights(fitted: tuning.PathPoint) -> dict[Arc, float]:
 
 
 def _strong_parents(fitted: tuning.PathPoint, plan: Plan) -> list[int]:
-    alpha = _ALPHA if plan.settings.alpha is None else plan.settings.alpha
+    alpha = plan.settings.alpha
+    if alpha is None:  # the threshold would cap the number of edges that λ can reach
+        alpha = _ALPHA if plan.settings.edges is None else 0.0
     return above_threshold(_weights(fitted), alpha, fitted.ordering.parents, plan.constraints)
 
 

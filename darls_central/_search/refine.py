@@ -1,12 +1,11 @@
 """Refinement by unpenalised likelihood and BIC, with the moves of the annealing."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from random import Random
 
 from darls_central._fitting.tasks import gather
-from darls_central._search.annealing import anneal, cooling, descend
+from darls_central._search.annealing import affordable_steps, anneal, cooling, descend
 from darls_central._search.covariance import CovarianceScores
 from darls_central._search.interactions import with_hidden_parents
 from darls_central._search.masks import edges_of
@@ -24,18 +23,20 @@ _SIZING_STEPS = 12
 
 async def refine(
     scorer: LikelihoodScorer,
-    starts: Sequence[Sequence[int]],
-    parents: Sequence[int],
+    start: Ordering,
+    annealed: Ordering,
     rng: Random,
     watcher: Watcher,
 ) -> Ordering:
-    """From the best of the orders `starts`. Each node's search begins at its `parents`."""
-    steps, price = _STEPS_PER_VARIABLE * max(len(parents), 10), sum(scorer.covariance.prices)
+    """From the better of the two orders by BIC, with the start's parents as a first guess."""
+    steps, price = affordable_steps(start, _STEPS_PER_VARIABLE), sum(scorer.covariance.prices)
     watcher.begin("refine", steps)
-    rivals = await gather(Ordering.of(scorer, order, parents) for order in starts)
+    rivals = await gather(
+        Ordering.of(scorer, each.order, start.parents) for each in (start, annealed)
+    )
     ordering = min(rivals, key=lambda rival: round(rival.score - rivals[0].score))
     temperatures = [price * share for share in cooling(*_TEMPERATURES, steps)]
-    lanes = steps // _PROPOSALS_PER_LANE
+    lanes = 1 + steps // _PROPOSALS_PER_LANE
     best = await anneal(ordering, random_move, temperatures, rng, lanes, lambda _: watcher.step())
     return await descend(await with_hidden_parents(scorer, await descend(best)))
 

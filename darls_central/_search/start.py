@@ -7,7 +7,7 @@ from random import Random
 import numpy as np
 
 from darls_central._fitting.sample import Sample
-from darls_central._search.annealing import anneal, cooling, descend
+from darls_central._search.annealing import affordable_steps, anneal, cooling, descend
 from darls_central._search.covariance import CovarianceScores
 from darls_central._search.masks import members, sorted_along
 from darls_central._search.moves import best_reinsertion, random_move
@@ -33,7 +33,7 @@ async def order_by_covariance(scorer: CovarianceScorer, rng: Random) -> Ordering
     """Alternate moving single variables to their best place with short spells of annealing."""
     ordering = await score_order(scorer, _chain_of_correlations(scorer))
     await _reinsert(ordering, ordering.order)
-    steps, price = _STEPS_PER_VARIABLE * len(ordering.order), sum(scorer.covariance.prices)
+    steps, price = affordable_steps(ordering, _STEPS_PER_VARIABLE), sum(scorer.covariance.prices)
     temperatures = [price * share for share in cooling(*_TEMPERATURES, steps)]
     for _ in range(_CYCLES):
         ordering = await descend(await anneal(ordering, random_move, temperatures, rng))

@@ -24,9 +24,14 @@ class PathPoint(NamedTuple):
     record: LambdaPoint
 
 
-def noise_grid(rows: float) -> list[float]:
-    """A standardised gradient is noise of size 1/√n, so useful λ are small multiples of that."""
-    return (np.geomspace(9, 2.25, 5) / math.sqrt(rows)).tolist()
+def noise_grid(rows: float, columns: int) -> list[float]:
+    """
+    A standardised gradient is noise of size 1/√n, so useful λ are small multiples of that.
+
+    The refinement makes up for a coarse choice, so a wide table is spared the finer grid.
+    """
+    points = min(max(120 // columns, 3), 7)
+    return (np.geomspace(10, 2.5, points) / math.sqrt(rows)).tolist()
 
 
 async def with_null_points(scorer: PenalisedScorer) -> PenalisedScorer:

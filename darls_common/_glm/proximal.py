@@ -10,7 +10,7 @@ MAX_ITERATIONS = 200
 _SHRINK = 0.5  # the paper's κ
 _LONGEST_STEP = 100.0
 # A DANE round gains about one digit, so solving its local problem to many more is waste.
-_RELATIVE_TOLERANCE = 0.03
+_RELATIVE_TOLERANCE = 0.05
 
 
 class BlockThreshold:

@@ -1,0 +1,103 @@
+"""Every loss against scipy's densities, and every derivative against finite differences."""
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from darls_common._glm.families import FAMILIES
+from darls_common._glm.stack import Stack
+
+ROWS = 40
+
+# For each family: its columns, a response drawn at random, and the log-density at η and φ.
+CASES = {
+    "gaussian": (
+        1,
+        lambda rng: rng.normal(size=(1, ROWS)),
+        lambda eta, y, phi: stats.norm.logpdf(y[0], eta[0], phi**0.5),
+    ),
+    "bernoulli": (
+        1,
+        lambda rng: rng.integers(2, size=(1, ROWS)),
+        lambda eta, y, _: stats.bernoulli.logpmf(y[0], special.expit(eta[0])),
+    ),
+    "multinomial": (
+        3,
+        lambda rng: np.eye(4)[1:, rng.integers(4, size=ROWS)],
+        lambda eta, y, _: (
+            special.log_softmax(np.vstack([np.zeros(ROWS), eta]), axis=0)
+            * np.vstack([1 - y.sum(axis=0), y])
+        ).sum(axis=0),
+    ),
+    "poisson": (
+        1,
+        lambda rng: rng.poisson(3, size=(1, ROWS)),
+        lambda eta, y, _: stats.poisson.logpmf(y[0], np.exp(eta[0])),
+    ),
+    "gamma": (
+        1,
+        lambda rng: rng.gamma(3, size=(1, ROWS)),
+        lambda eta, y, phi: stats.gamma.logpdf(y[0], 1 / phi, scale=phi / eta[0]),
+    ),
+}
+
+
+def test_every_family_has_a_case():
+    assert CASES.keys() == FAMILIES.keys()
+
+
+def problem(name, site_effects=False):
+    rng = np.random.default_rng(1)
+    levels, draw, _ = CASES[name]
+    design = np.vstack([np.ones(ROWS), rng.uniform(-1, 1, size=(2, ROWS))])[None]
+    response, weights = draw(rng).astype(float)[None], rng.uniform(0.5, 2, size=(1, ROWS))
+    transform = (np.eye(levels) + 0.2)[None]
+    beta = rng.uniform(-0.2, 0.2, size=(1, 3, levels))
+    beta[0, 0] += 1
+
+    def stack():
+        parts = (design, response, weights, transform, np.zeros(1), site_effects)
+        return Stack(FAMILIES[name], *parts)
+
+    return stack, beta
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_loss_is_the_negative_log_density(name):
+    family, (make, beta) = FAMILIES[name], problem(name)
+    stack = make()
+    eta, y = stack.predictor(beta), stack.response
+    phi = 0.3 if family.dispersed else 1.0
+    loss = (family.terms(eta, y)[0][0] + family.constant(y[0])).mean()
+    unscaled = family.scaling(np.ones(y.shape[1]), np.eye(y.shape[1]))
+    base = family.base_measure(family.constant(y[0]).mean(), unscaled)
+    expected = -CASES[name][2](eta[0], y[0], phi).mean()
+    assert loss / phi + family.normaliser(phi) + base == pytest.approx(expected, abs=1e-10)
+
+
+@pytest.mark.parametrize("site_effects", [False, True])
+@pytest.mark.parametrize("name", CASES)
+def test_gradient_and_hessian_match_finite_differences(name, site_effects):
+    make, beta = problem(name, site_effects)
+    _, gradient, hessian = make().curvature(beta)
+    for place, nudge in enumerate(1e-5 * np.eye(beta.size).reshape(-1, *beta.shape)):
+        above, below = make().gradient(beta + nudge), make().gradient(beta - nudge)
+        assert (above[0] - below[0]) / 2e-5 == pytest.approx(gradient.flat[place], abs=1e-5)
+        assert (above[1] - below[1]).ravel() / 2e-5 == pytest.approx(hessian[0, place], abs=1e-4)
+
+
+@pytest.mark.parametrize("size", [-1e6, -800.0, 800.0, 1e6])
+@pytest.mark.parametrize("name", CASES)
+def test_losses_stay_finite_at_extreme_coefficients(name, size):
+    make, beta = problem(name)
+    with np.errstate(over="raise", invalid="raise", divide="raise"):
+        assert all(np.isfinite(part).all() for part in make().curvature(size + 0 * beta))
+
+
+@pytest.mark.parametrize("name", ["gaussian", "gamma"])
+@pytest.mark.parametrize("mean_loss", [1e-6, 0.01, 0.4, 3.0])
+def test_the_dispersion_maximises_the_likelihood(name, mean_loss):
+    family = FAMILIES[name]
+    best = family.dispersion(mean_loss)
+    costs = [mean_loss / phi + family.normaliser(phi) for phi in (best, best * 1.001, best / 1.001)]
+    assert costs[0] < min(costs[1:])
