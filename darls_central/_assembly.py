@@ -92,7 +92,7 @@ def assemble_result(
 
 
 def _displayed_order(findings: Findings, listed: list[int]) -> list[int]:
-    """The paper's score belongs to its order. Any other is the graph's, by tier where it is free."""
+    """The paper's score belongs to its order. Else tiers settle what the graph leaves free."""
     if findings.plan.settings.preset == "paper":
         return findings.graph.order
     tiers = findings.plan.constraints.tiers

@@ -44,7 +44,7 @@ class Pool:
         self.newton = Newton(exchange, coding, self.max_coefficient)
         self.unconverged: set[int] = set()  # nodes of which some fit missed its optimum
         self.capped: set[int] = set()  # nodes that were denied a parent for the model's size
-        self._queues = [*exchange.queues.values(), self.newton.queue]
+        self._queues: list[tasks.Queue[Any, Any]] = [*exchange.queues.values(), self.newton.queue]
 
     def run(self, main: Coroutine[Any, Any, tasks.T]) -> tasks.T:
         return tasks.run(main, self._queues)

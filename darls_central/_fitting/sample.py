@@ -87,7 +87,7 @@ class Sample:
             eta = family.link(mean)
             loss = family.terms(eta[None, :, None], mean[None, :, None])[0].item()
             self._nulls[node] = (
-                np.linalg.solve(scaling.transform.T, eta),
+                np.linalg.solve(scaling.transform.T, eta).astype(np.float64),
                 (loss + moments.constants[node]) * moments.rows * scaling.precision,
             )
         return self._nulls[node]

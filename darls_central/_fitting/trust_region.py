@@ -95,4 +95,4 @@ def _solve(hessian: Floats, extra: Floats, slope: Floats) -> Floats:
     bent = hessian.copy()
     # Beside a huge Hessian a fixed amount would be rounded away.
     bent[:, diagonal, diagonal] += extra + 1e-13 * hessian[:, diagonal, diagonal]
-    return -np.linalg.solve(bent, slope[:, :, None])[:, :, 0]
+    return -np.linalg.solve(bent, slope[:, :, None])[:, :, 0].astype(np.float64, copy=False)

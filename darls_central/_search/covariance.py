@@ -1,7 +1,7 @@
 """Gaussian BIC on the pooled covariance: a stand-in for the likelihood that costs no round."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,7 +52,7 @@ class CovarianceScores:
     def sites_differ(self) -> bool:
         """Whether any variable shifts by site: on its own, or given all the others."""
         total, within = (self.pooled(flag)[1:, 1:] for flag in (False, True))
-        pairs = [(total, within)]
+        pairs: list[tuple[Any, Any]] = [(total, within)]
         if self.sample.rows > 2 * (len(total) + self.sample.everything.sites):
             pairs.append((np.linalg.inv(within), np.linalg.inv(total)))
         for node, (start, width) in enumerate(zip(self._starts - 1, self._widths, strict=True)):
@@ -79,7 +79,7 @@ class CovarianceScores:
         known = covariance.take(columns, axis=0)
         precision = np.linalg.inv(known.take(columns, axis=1))
         slopes = precision @ known
-        spare = covariance.diagonal() - np.vecdot(known, slopes, axis=0)
+        spare = covariance.diagonal() - np.vecdot(known.T, slopes.T)
         cross = covariance[own] - slopes[:, own].T @ known
         if levels == 1:
             variance = max(cross[0, own.start], _LEAST_VARIANCE)
@@ -90,7 +90,7 @@ class CovarianceScores:
         else:
             misfit = np.linalg.slogdet(cross[:, own])[1]
             weight = np.linalg.inv(cross[:, own])
-            explained = np.vecdot(weight @ cross, cross, axis=0)
+            explained = np.vecdot((weight @ cross).T, cross.T)
             used = np.vecdot(slopes[:, own] @ weight, slopes[:, own])
             scale = half_rows
         price = self.prices.parameter * levels

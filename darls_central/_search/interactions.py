@@ -49,7 +49,7 @@ async def with_hidden_parents(scorer: LikelihoodScorer, ordering: Ordering) -> O
 
 
 def _enlarged(scorer: LikelihoodScorer, ordering: Ordering, node: int, by: int) -> Iterator[int]:
-    """The node's parents with `by` more, nearest in the order first, as far as a table holds them."""
+    """The parents with `by` more, nearest in the order first, where a table holds them."""
     pool, mask = scorer.covariance.sample.pool, ordering.choices[node].parents
     parents, by_site = split_site(mask, len(ordering.order))
     if (

@@ -141,7 +141,7 @@ class PenalisedScorer:
 
 
 def _without_residue(lasso: Lasso, point: Point) -> Point:
-    """An average of the sites' solutions is not exactly 0 in a block where only some of them are."""
+    """An average of the sites' solutions is not quite 0 where only some of them are."""
     dead = lasso.norms(point.beta - point.gradient) < lasso.thresholds
     residue = point.beta * dead[lasso.block_of_column, None]
     loss = point.loss - float(np.vdot(point.gradient, residue))

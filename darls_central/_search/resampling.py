@@ -46,7 +46,7 @@ class _Share(Watcher):
 async def bootstrap(
     learn: Learner, main: Graph, plan: Plan, watcher: Watcher
 ) -> list[PairConfidence]:
-    """Each resample has its own start and its own proposals, and knows nothing of the main graph."""
+    """Each resample has its own start and proposals, and is not told the main graph."""
     resamples = plan.settings.bootstrap
     names = [variable.name for variable in main.sample.pool.coding.variables]
     plan = replace(plan, strength=main.strength, warm_starts=main.fits)

@@ -69,7 +69,7 @@ async def without_shrinkage(point: PathPoint, fits: NodeFits) -> PathPoint:
     """
     The same point, with the BIC of its edges refitted without a penalty.
 
-    Shrinkage alone raises a penalised fit's loss, so its own BIC would nearly always pick the least λ.
+    Shrinkage raises a penalised fit's loss, so its own BIC nearly always picks the least λ.
     """
     sample, by_site = point.scorer.sample, point.scorer.by_site
     count, prices = len(sample.moments), Prices(math.log(sample.rows) / 2, 0)

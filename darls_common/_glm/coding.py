@@ -48,7 +48,7 @@ class Coding:
         return [0, *(column for parent in parents for column in self._blocks[parent])]
 
     def padded_columns(self, parents: Ints, width: int) -> tuple[Ints, Ints]:
-        """For (B, k) parents: the (B, width) design columns, and which of the k parents owns each."""
+        """For (B, k) parents: the (B, width) design columns, and which of the k owns each."""
         widths = self.widths[parents]
         ends = widths.cumsum(axis=1)
         place = np.arange(width - 1)

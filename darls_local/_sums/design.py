@@ -1,6 +1,7 @@
 """A site's coded rows, and the smallest stack that stands for them in each problem."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -71,8 +72,8 @@ class Design:
 
     def tabulate(self, members: Ints, starts: Ints, size: int, weights: Floats | None) -> Floats:
         """Add up weights by the joint level of (B, k) variables; table b begins at starts[b]."""
-        narrow = np.uint16 if size <= 2**16 else np.int32
-        cell = self.levels[members[:, 0]].astype(narrow)
+        narrow: Any = np.uint16 if size <= 2**16 else np.int32
+        cell: Ints = self.levels[members[:, 0]].astype(narrow)
         for variables in members.T[1:]:
             cell *= self.coding.level_counts[variables, None].astype(narrow)
             cell += self.levels[variables]

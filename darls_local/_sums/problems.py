@@ -1,7 +1,7 @@
 """A group of node problems from the wire, checked before any row is touched."""
 
 from dataclasses import dataclass, fields, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -37,7 +37,9 @@ class Problems:
 
     def part(self, start: int, stop: int) -> Self:
         values = ((field.name, getattr(self, field.name)) for field in fields(self))
-        arrays = {name: value for name, value in values if isinstance(value, np.ndarray)}
+        arrays: dict[str, Any] = {
+            name: value for name, value in values if isinstance(value, np.ndarray)
+        }
         return replace(self, **{name: array[start:stop] for name, array in arrays.items()})
 
 
