@@ -46,6 +46,8 @@ _LETTER_WIDTHS = {
     )
     for letter in letters
 }
+# A machine without those fonts usually falls back on DejaVu Sans, which is this much wider.
+_FALLBACK_STRETCH = 1.17
 
 
 class Picture(NamedTuple):
@@ -58,10 +60,7 @@ def draw_graph(result: ResultRecord, cpdag: bool = False) -> Picture:
     number = {name: index for index, name in enumerate(result.order)}
     variables = sorted(result.variables, key=lambda variable: number[variable.name])
     labels = [_label(variable.name) for variable in variables]
-    sizes = [
-        complex(max(44, max(map(_text_width, lines)) + 18), _LINE_HEIGHT * len(lines) + 10)
-        for lines in labels
-    ]
+    sizes = [_box_size(lines) for lines in labels]
     links = [(number[edge.source], number[edge.target]) for edge in result.edges]
     drawing = lay_out(tuple(sizes), tuple(links))
 
@@ -106,6 +105,11 @@ def draw_graph(result: ResultRecord, cpdag: bool = False) -> Picture:
 
 def _label(name: str) -> list[str]:
     return textwrap.wrap(visible(name), 26, max_lines=5, placeholder="…") or [""]
+
+
+def _box_size(lines: list[str]) -> complex:
+    text = max(map(_text_width, lines))
+    return complex(max(44, text + 18, _FALLBACK_STRETCH * text + 6), _LINE_HEIGHT * len(lines) + 10)
 
 
 def _text_width(text: str, font_size: float = _FONT_SIZE) -> float:
@@ -198,7 +202,9 @@ def _legend(result: ResultRecord, marks: set[Mark], width: float) -> tuple[list[
 
     if not entries:
         return [], 0j
-    lengths = [36 + _text_width(meaning, _LEGEND_FONT_SIZE) for _, meaning in entries]
+    lengths = [
+        36 + _FALLBACK_STRETCH * _text_width(meaning, _LEGEND_FONT_SIZE) for _, meaning in entries
+    ]
     for lines in range(1, _LEGEND_LINES + 1):
         widths = [max(lengths[top : top + lines]) + 28 for top in range(0, len(entries), lines)]
         if sum(widths) <= max(width, _LEGEND_WIDTH if len(entries) > _LEGEND_LINES else 0):
