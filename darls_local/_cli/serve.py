@@ -17,6 +17,7 @@ from darls_common._labels import did_you_mean, name_key
 from darls_common._terminal import printable
 from darls_local._audit import AuditLog
 from darls_local._cli.options import DEFAULT_LISTEN, Certs, Listen
+from darls_local._heap import share_one_heap
 from darls_local._policy import load_policy
 
 _log = logging.getLogger(__name__)
@@ -56,6 +57,7 @@ def serve(
     from darls_local._site import Site
     from darls_local._tables import open_table
 
+    share_one_heap()
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     _log_to_standard_error()
     name = (name or "").strip() or data.stem

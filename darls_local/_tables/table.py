@@ -1,11 +1,9 @@
 """A site's table, read and recoded as its own config says."""
 
-import ctypes
 import hashlib
 import logging
 import os
 import re
-import sys
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -18,6 +16,7 @@ from darls_common._errors import InputError
 from darls_common._labels import MAX_NAME_LENGTH, did_you_mean, name_key
 from darls_common._toml import load_toml, toml_key
 from darls_common._v1.schema_pb2 import Column as Described
+from darls_local._heap import return_freed_memory
 from darls_local._tables.cells import Cells, RawTable
 from darls_local._tables.column import Column, make_column
 from darls_local._tables.config import ColumnConfig, SiteConfig, config_advice
@@ -72,7 +71,7 @@ def open_table(source: Any, config: Path | None = None) -> Table:
     for notice in table.notices:
         _log.warning("%s", notice)
     if table.rows > 100_000:
-        _return_freed_memory()
+        return_freed_memory()
     return table
 
 
@@ -152,9 +151,3 @@ def _read_interventions(log: Column, table: Table, raw: RawTable) -> None:
                     "no column. List there the variables that were set, with `;` between them; "
                     f"or map its labels with `recode` under [columns.{toml_key(log.name)}]."
                 )
-
-
-def _return_freed_memory() -> None:
-    """glibc keeps what reading freed, unless it is asked."""
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)

@@ -3,6 +3,7 @@
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
@@ -11,6 +12,7 @@ from darls_central._federation import Connection, open_federation
 from darls_central._progress import Progress
 from darls_common._address import Address
 from darls_common._errors import InputError
+from darls_common._v1 import site_pb2
 from tests.support.clinics import entries, request_for, write_clinic
 from tests.support.daemons import run_cli
 
@@ -71,11 +73,20 @@ print(max((pool["num_threads"] for pool in threadpoolctl.threadpool_info()), def
     assert subprocess.check_output([sys.executable, "-c", script]).split()[-1] == b"1"
 
 
+def ask_for_columns(address):
+    with open_federation(entries(address), Connection(), Progress()) as federation:
+        federation.ask_each("Describe", site_pb2.Request())
+
+
 def test_memory_levels_off_over_twenty_studies(daemons, tmp_path):
     rows = 150_000
     daemon = daemons.start(write_clinic(tmp_path / "large.csv", seed=0, rows=rows))
     process, sizes = psutil.Process(daemon.process.pid), []
     for study in range(20):
+        if study == 10:
+            # Calls that overlap start more of the daemon's threads, which then take turns.
+            with ThreadPoolExecutor(8) as pool:
+                list(pool.map(ask_for_columns, [daemon.address] * 16))
         with open_federation(entries(daemon.address), Connection(), Progress()) as federation:
             for method in ("Tally", "Moments", "Counts", "Gradient", "Curvature", "Score"):
                 request = request_for(method)
