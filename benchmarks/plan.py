@@ -64,7 +64,7 @@ EXPERIMENTS = {
         variants=("1", "2", "5", "10", "20"),
         on_daemons=True,
     ),
-    "masking": Experiment(timing.time_masking, ("darls",), ("hepar2",), 2, on_daemons=True),
+    "masking": Experiment(timing.time_masking, ("darls",), ("hepar2",), 5, on_daemons=True),
 }
 
 # The networks on which `--preset paper` must reproduce the paper's Table 1.
