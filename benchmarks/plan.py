@@ -28,7 +28,7 @@ EXPERIMENTS = {
     "mixed": Experiment(accuracy.recover_graph, ("darls", *_PEERS)),
     # Every method is slow on the dense graphs that these data give.
     "threshold": Experiment(
-        accuracy.recover_graph, ("darls", "darls-alpha", "paper", *_PEERS), datasets=5
+        accuracy.recover_graph, ("darls", "darls-alpha", "paper", *_PEERS), datasets=1
     ),
     # MIIC is left out: the dense graphs that site effects induce slow it too much.
     "site-effects": Experiment(
@@ -99,10 +99,10 @@ def _count(name: str, method: str, network: str, datasets: int | None) -> int:
         return experiment.datasets
     if datasets:
         return datasets
-    if name == "threshold" and method in _PEERS:
-        return 3 if network in _SMALL_NETWORKS else 1
-    if method in _SLOW_PEERS or (name, method) == ("site-effects", "flop"):
-        return 10 if network in _SMALL_NETWORKS else 3
+    if (name, method) in (("mixed", "darls"), ("site-effects", "flop")):
+        return 3
+    if method in _SLOW_PEERS:
+        return min(experiment.datasets, 7 if network in _SMALL_NETWORKS else 3)
     if method == "paper":
         # The published search is slow on a large network.
         return 3 if name == "logistic" and network in REPRODUCED else 1
