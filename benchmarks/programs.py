@@ -17,13 +17,13 @@ from pathlib import Path
 from benchmarks.datasets import Dataset
 from benchmarks.relay import delayed
 from benchmarks.tasks import Row
-from darls_central._federation.authority import Authority
+from darls_central._federation.certificates.authority import Authority
 from darls_central._result.comparison import Arc, cpdag_arcs
 from darls_central._result.records import ResultRecord
 from darls_central._simulation.daemons import local_daemons
 from darls_central._simulation.sample import study_text
 from darls_common._errors import DarlsError
-from darls_local._guard.enrolment import install_bundle, make_request
+from darls_local._guard.identity.enrolment import install_bundle, make_request
 from tests.release.versions import ROOT, unpack_release
 
 PEER_SECONDS = 120

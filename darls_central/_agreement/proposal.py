@@ -1,6 +1,6 @@
 """The study as its sites' stewards see it: all that decides which cells are read, and how."""
 
-from darls_central._agreement.columns import declared_variable
+from darls_central._agreement.harmonising.columns import declared_variable
 from darls_central._agreement.remarks import Remarks, listed
 from darls_central._federation import Federation
 from darls_central._study.file import Study

@@ -3,34 +3,35 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from darls_central._agreement import disagreements, rows
+from darls_central._agreement.advice import disagreements
+from darls_central._agreement.advice.cautions import add_cautions
+from darls_central._agreement.advice.label_spellings import labels_agree
+from darls_central._agreement.advice.lookalikes import warn_of_lookalikes
+from darls_central._agreement.advice.notes import explain_left_out, notes_on
+from darls_central._agreement.advice.site_decisions import warn_of_readings
 from darls_central._agreement.agreed import AgreedSite, Agreement
-from darls_central._agreement.cautions import add_cautions
-from darls_central._agreement.columns import (
+from darls_central._agreement.harmonising import rows_kept as rows
+from darls_central._agreement.harmonising.absent_columns import check_common_ground
+from darls_central._agreement.harmonising.columns import (
     PooledColumn,
     check_study_names,
     describe_sites,
 )
-from darls_central._agreement.families import (
-    Draft,
-    draft_variables,
-)
-from darls_central._agreement.gaps import (
+from darls_central._agreement.harmonising.finishing import drop_empty_levels, settle
+from darls_central._agreement.harmonising.missingness import (
     rows_together,
     untestable_pairs,
     warn_of_gaps,
     why_gaps_are_barred,
 )
-from darls_central._agreement.lacking import check_common_ground
-from darls_central._agreement.lookalikes import warn_of_lookalikes
-from darls_central._agreement.notes import explain_left_out, notes_on
+from darls_central._agreement.harmonising.summaries import check_scale, summarise
+from darls_central._agreement.harmonising.usable import keep_usable
+from darls_central._agreement.harmonising.variable_types import (
+    Draft,
+    draft_variables,
+)
 from darls_central._agreement.proposal import leave_out_exposed, submit_study
-from darls_central._agreement.readings import warn_of_readings
 from darls_central._agreement.remarks import ColumnsError, Remarks
-from darls_central._agreement.settling import drop_empty_levels, settle
-from darls_central._agreement.spellings import labels_agree
-from darls_central._agreement.summaries import check_scale, summarise
-from darls_central._agreement.usable import keep_usable
 from darls_central._federation import Federation
 from darls_central._study.file import Study
 from darls_central._study.settings import Incomplete

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from darls_central._federation.authority import (
+from darls_central._federation.certificates.authority import (
     AUTHORITY_DAYS,
     Authority,
     read_request,

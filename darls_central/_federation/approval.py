@@ -2,8 +2,8 @@
 
 import time
 
-from darls_central._federation.link import Link
 from darls_central._federation.rounds import Rounds
+from darls_central._federation.transports.link import Link
 from darls_common._errors import RefusedError
 from darls_common._progress import Progress
 from darls_common._v1 import site_pb2

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from darls_central._federation.approval import await_approval
-from darls_central._federation.checkpoint import Checkpoint
-from darls_central._federation.journal import Recorded
+from darls_central._federation.checkpoints.checkpoint import Checkpoint
+from darls_central._federation.checkpoints.journal import Recorded
 from darls_central._federation.masks import Masks, unmask
-from darls_central._federation.roll import Roll
+from darls_central._federation.registry import Registry
 from darls_central._federation.rounds import MAX_DEADLINE, Rounds
 from darls_central._result.records import Communication
 from darls_common._errors import DarlsError, MismatchError
@@ -33,22 +33,22 @@ class Federation:
 
     def __init__(
         self,
-        roll: Roll,
+        registry: Registry,
         rounds: Rounds,
         masked: bool,
         checkpoint: Checkpoint | None,
         wait: float | None,
         progress: Progress,
     ) -> None:
-        self.names = roll.names
-        self.own_names = roll.own_names
+        self.names = registry.names
+        self.own_names = registry.own_names
         self.masked = masked
-        self._features = roll.features
+        self._features = registry.features
         self._rounds = rounds
         self._checkpoint = checkpoint
         # Serialised messages merge when joined, so common fields are simply appended.
         self._common = site_pb2.Request(
-            protocol_version=PROTOCOL_VERSION, namesakes=roll.namesakes
+            protocol_version=PROTOCOL_VERSION, namesakes=registry.namesakes
         ).SerializeToString()
         self._study = b""  # Apart from the rest, so that a new title keeps a checkpoint.
         self._wait, self._progress = wait, progress

@@ -8,9 +8,9 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from darls_central._federation.link import GREET
-from darls_central._federation.roll import same_table
+from darls_central._federation.registry import same_table
 from darls_central._federation.rounds import Rounds
+from darls_central._federation.transports.link import GREET
 from darls_common._errors import InputError, MismatchError, RefusedError, UnreachableError
 from darls_common._hashes import sha256
 from darls_common._net import fixed_point

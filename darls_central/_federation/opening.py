@@ -5,13 +5,13 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from darls_central._federation.checkpoint import Checkpoint
+from darls_central._federation.checkpoints.checkpoint import Checkpoint
 from darls_central._federation.connection import Connection
 from darls_central._federation.federation import Federation
-from darls_central._federation.link import Link, TurnedAwayError
-from darls_central._federation.protections import announce
-from darls_central._federation.roll import call_roll, embedded_names, repeated_sites
+from darls_central._federation.registry import embedded_names, register, repeated_sites
 from darls_central._federation.rounds import Patience, Rounds, greet_all, try_greeting
+from darls_central._federation.safeguards import announce
+from darls_central._federation.transports.link import Link, TurnedAwayError
 from darls_central._study.file import SiteEntry
 from darls_common._errors import DarlsError, InputError, RefusedError, UnreachableError
 from darls_common._progress import Progress
@@ -44,7 +44,7 @@ def open_federation(
         found = {link: link.greet() for link in _embedded(links, sites)}
         found |= greet_all([link for link in links if link not in found], patience)
         greetings = {link: found[link] for link in links}
-        roll = call_roll(sites, greetings, progress)
+        registry = register(sites, greetings, progress)
         for link, reply in greetings.items():
             patience.relieve(link)
             if reply.greeting.require_masking and not masked:
@@ -54,9 +54,9 @@ def open_federation(
         obstacle = _obstacle_to_masking(sites, connection) or "--masking off was given"
         announce(daemons, connection, None if masked else obstacle, progress)
         if checkpoint:
-            checkpoint.begin(roll, masked)
+            checkpoint.begin(registry, masked)
         rounds = Rounds(greetings, connection.later_wait, progress)
-        yield Federation(roll, rounds, masked, checkpoint, connection.wait, progress)
+        yield Federation(registry, rounds, masked, checkpoint, connection.wait, progress)
 
 
 def diagnose(
@@ -100,20 +100,20 @@ def _make_links(
 
         credentials = load_credentials(Path(connection.certs), "coordinator")
     if expected := [str(site.name) for site in sites if site.dials_in]:
-        from darls_central._federation.dial_in import DiallingLink, Door
+        from darls_central._federation.transports.dial_in import DiallingLink, Listener
 
-        door = Door(expected, connection, credentials, progress, arrival_seconds)
-        stack.callback(door.close)
+        listener = Listener(expected, connection, credentials, progress, arrival_seconds)
+        stack.callback(listener.close)
     links: list[Link] = []
     for site, name in zip(sites, embedded_names(sites), strict=True):
         if site.address:
-            from darls_central._federation.remote import RemoteLink
+            from darls_central._federation.transports.remote import RemoteLink
 
             links.append(RemoteLink(site.name, site.address, connection, credentials))
         elif site.dials_in:
-            links.append(DiallingLink(name, door))
+            links.append(DiallingLink(name, listener))
         else:
-            from darls_central._federation.embedded import EmbeddedLink
+            from darls_central._federation.transports.embedded import EmbeddedLink
 
             links.append(EmbeddedLink(site, name))
         stack.callback(links[-1].close)

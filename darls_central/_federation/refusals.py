@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from darls_central._federation.link import Link
+from darls_central._federation.transports.link import Link
 from darls_common._errors import RefusedError
 from darls_common._net.protocol import refusing_rule
 

@@ -4,7 +4,8 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 
-from darls_central._federation.link import (
+from darls_central._federation.refusals import SitesRefusedError
+from darls_central._federation.transports.link import (
     GREET,
     Link,
     LinkDownError,
@@ -12,7 +13,6 @@ from darls_central._federation.link import (
     TurnedAwayError,
     parse_reply,
 )
-from darls_central._federation.refusals import SitesRefusedError
 from darls_common._errors import DarlsError, MismatchError, RefusedError, UnreachableError
 from darls_common._progress import Progress
 from darls_common._v1 import site_pb2

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from darls_central._fitting.sample import Sample
+from darls_central._fitting.moments import SampleMoments
 from darls_common._glm import Floats
 from darls_common._sums.kinds.gradient import GRADIENT
 from darls_common._sums.problems import Problem
@@ -33,7 +33,7 @@ class Lasso:
     Block 0 is the intercept, and block 1 + j is variable j.
     """
 
-    sample: Sample
+    sample: SampleMoments
     node: int
     site_effects: bool
     thresholds: Floats

@@ -3,7 +3,7 @@
 import numpy as np
 
 from darls_central._agreement.remarks import ColumnsError
-from darls_central._fitting.sample import Sample
+from darls_central._fitting.moments import SampleMoments
 from darls_central._study.file import Study
 from darls_common._glm import Floats
 from darls_common._glm.coding import Coding
@@ -14,7 +14,7 @@ _SAME_RANKS = 0.9995  # as a squared correlation of normal scores
 
 
 def check_redundancy(
-    sample: Sample, listed: list[int], study: Study, progress: Progress
+    sample: SampleMoments, listed: list[int], study: Study, progress: Progress
 ) -> list[tuple[int, int]]:
     """
     Refuse collinear numbers, and return the categorical (original, duplicate) pairs.
@@ -39,7 +39,9 @@ def check_redundancy(
     return _warned(sample, _relabelled(coding, covariance, listed), progress)
 
 
-def same_ranks(sample: Sample, listed: list[int], progress: Progress) -> list[tuple[int, int]]:
+def same_ranks(
+    sample: SampleMoments, listed: list[int], progress: Progress
+) -> list[tuple[int, int]]:
     """The (original, duplicate) pairs of numbers that differ only in scale, as x and log x do."""
     coding = sample.pool.coding
     numbers = [j for j in listed if j in coding.ranked and not coding.levels_of[j]]
@@ -54,7 +56,7 @@ def same_ranks(sample: Sample, listed: list[int], progress: Progress) -> list[tu
 
 
 def _warned(
-    sample: Sample, duplicates: list[tuple[int, int]], progress: Progress
+    sample: SampleMoments, duplicates: list[tuple[int, int]], progress: Progress
 ) -> list[tuple[int, int]]:
     for twins in duplicates:
         first, second = (sample.pool.coding.variables[j].name for j in twins)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from darls_central._fitting.moments import SampleMoments
 from darls_central._fitting.newton import Job, NullModel, Solution
 from darls_central._fitting.pool import Pool
-from darls_central._fitting.sample import Sample
 from darls_central._graphs.parents import Parents
 from darls_common._glm import Floats
 from darls_common._glm.coding import Coding
@@ -32,7 +32,7 @@ class Fit(NamedTuple):
 
 
 async def fit_node(
-    sample: Sample,
+    sample: SampleMoments,
     node: int,
     parents: Sequence[int],
     site_effects: bool,
@@ -78,7 +78,7 @@ async def fit_node(
 
 
 async def fit_additive(
-    sample: Sample,
+    sample: SampleMoments,
     node: int,
     parents: Sequence[int],
     site_effects: bool,
@@ -119,7 +119,7 @@ def carried_over(old: Problem, old_coding: Coding, new: Problem, coding: Coding)
     return new._replace(coefficients=known[coding.columns_of(new.parents)], shape=old.shape)
 
 
-def solved_problem(sample: Sample, node: int, parents: Parents, fit: Fit) -> Problem | None:
+def solved_problem(sample: SampleMoments, node: int, parents: Parents, fit: Fit) -> Problem | None:
     """The additive model at its optimum, if the fit holds it or the moments give it."""
     if sample.pool.coding.families[node].quadratic:
         return least_squares_problem(sample, node, sample.pool.terms(parents), parents.by_site)[1]
@@ -127,7 +127,7 @@ def solved_problem(sample: Sample, node: int, parents: Parents, fit: Fit) -> Pro
 
 
 def least_squares_problem(
-    sample: Sample, node: int, parents: Sequence[int], site_effects: bool
+    sample: SampleMoments, node: int, parents: Sequence[int], site_effects: bool
 ) -> tuple[float, Problem]:
     coding, means = sample.pool.coding, sample.moments[node].means
     loss, slopes = least_squares(sample, node, parents, site_effects)
@@ -137,7 +137,7 @@ def least_squares_problem(
 
 
 async def parent_norms(
-    sample: Sample, node: int, parents: Sequence[int], site_effects: bool, near: Fit | None
+    sample: SampleMoments, node: int, parents: Sequence[int], site_effects: bool, near: Fit | None
 ) -> dict[int, float]:
     """By parent: the norm of its standardised coefficients."""
     pool, coding = sample.pool, sample.pool.coding
@@ -158,7 +158,7 @@ def norms_of(problem: Problem, coding: Coding) -> dict[int, float]:
     }
 
 
-async def fetch_counts(sample: Sample, node: int, parents: Sequence[int]) -> Floats:
+async def fetch_counts(sample: SampleMoments, node: int, parents: Sequence[int]) -> Floats:
     """(joint parent levels, node levels); the last parent varies fastest."""
     counts = await sample.pool.ask(COUNTS, Problem(sample.draw, node, parents))
     return counts.reshape(-1, sample.pool.level_counts[node])
@@ -172,7 +172,7 @@ def _table_fit(counts: Floats) -> Fit:
 
 
 def least_squares(
-    sample: Sample, node: int, parents: Sequence[int], site_effects: bool
+    sample: SampleMoments, node: int, parents: Sequence[int], site_effects: bool
 ) -> tuple[float, Floats]:
     """The loss and the slopes of a node whose family is quadratic."""
     coding, moments = sample.pool.coding, sample.moments[node]

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from darls_central._fitting.moments import SampleMoments
 from darls_central._fitting.newton import Job, parameters_of
-from darls_central._fitting.sample import Sample
 from darls_central._fitting.tasks import spawn
 from darls_central._fitting.unpenalised import (
     Fit,
@@ -43,7 +43,7 @@ class Warm(NamedTuple):
 
 
 async def describe_node(
-    session: Session, sample: Sample, node: int, parents: Parents, warm: Warm | None
+    session: Session, sample: SampleMoments, node: int, parents: Parents, warm: Warm | None
 ) -> Described:
     """`sample` is in the files' units. The coefficients are those of straight edges."""
     pool, coding = sample.pool, sample.pool.coding
@@ -90,7 +90,7 @@ async def describe_node(
 
 async def estimate_in_units(
     session: Session,
-    sample: Sample,
+    sample: SampleMoments,
     node: int,
     terms: Sequence[int],
     site_effects: bool,
@@ -170,7 +170,7 @@ def _coefficients(
     return coefficients
 
 
-async def _table(sample: Sample, node: int, parents: Sequence[int]) -> list[TableRow]:
+async def _table(sample: SampleMoments, node: int, parents: Sequence[int]) -> list[TableRow]:
     counts = await fetch_counts(sample, node, parents)
     margin = counts.sum(axis=0)
     coding = sample.pool.coding

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from darls_central._fitting.sample import Sample
+from darls_central._fitting.moments import SampleMoments
 from darls_central._fitting.unpenalised import Fit, norms_of, solved_problem
 from darls_central._graphs.parents import Parents
 from darls_central._graphs.sets import members
@@ -19,7 +19,7 @@ _BAND = 1.96  # standard errors
 
 async def fit_curves(
     session: Session,
-    sample: Sample,
+    sample: SampleMoments,
     node: int,
     parents: Parents,
     fit: Fit | None,

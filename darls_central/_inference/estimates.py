@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from darls_central._fitting.moments import SampleMoments
 from darls_central._fitting.newton import at, parameters_of
-from darls_central._fitting.sample import Sample
 from darls_central._modelling.model import Session
 from darls_common._glm import Floats
 from darls_common._sums.kinds.curvature import CURVATURE
 from darls_common._sums.kinds.score import SCORE
-from darls_common._sums.kinds.spread import SPREAD
+from darls_common._sums.kinds.score_covariance import SPREAD
 from darls_common._sums.problems import Problem
 
 # Without the prior, a coefficient that has no finite optimum moves on by about 1 in the linear
@@ -37,7 +37,7 @@ class Estimate(NamedTuple):
 
 
 async def estimate(
-    session: Session, sample: Sample, start: Problem, watched: Floats, robust: bool = False
+    session: Session, sample: SampleMoments, start: Problem, watched: Floats, robust: bool = False
 ) -> Estimate:
     """
     From a fit near its optimum. `watched` maps the parameters to terms of the linear predictor.
@@ -80,8 +80,8 @@ async def estimate(
     bread = _inverse(hessian)
     covariance = scale * bread
     if spread:
-        between_people, between_fills = (await spread).reshape(2, size, size)
-        bread = _with_gaps(hessian, between_fills / scale)
+        between_people, between_imputations = (await spread).reshape(2, size, size)
+        bread = _with_gaps(hessian, between_imputations / scale)
         sandwich = bread @ between_people @ bread * _few_people(session, size)
         covariance = sandwich if robust else scale * bread
     return Estimate(
@@ -94,7 +94,7 @@ async def estimate(
     )
 
 
-async def _dispersion(sample: Sample, problem: Problem) -> float:
+async def _dispersion(sample: SampleMoments, problem: Problem) -> float:
     pearson, moments = (await sample.pool.ask(SCORE, problem))[1], sample.moments[problem.node]
     freedom = moments.rows - problem.coefficients.size - problem.site_effects * (moments.sites - 1)
     return max(float(pearson), 1e-300) / max(freedom, 1)
@@ -105,11 +105,11 @@ def _inverse(hessian: Floats) -> Floats:
     return vectors / np.maximum(values, max(1e-14 * values[-1], 1e-12)) @ vectors.T
 
 
-def _with_gaps(hessian: Floats, between_fills: Floats) -> Floats:
+def _with_gaps(hessian: Floats, between_imputations: Floats) -> Floats:
     """The inverse of Louis's information: the filled rows', less what the fills made up."""
     values, vectors = np.linalg.eigh(hessian)
     root = vectors / np.sqrt(np.maximum(values, max(1e-14 * values[-1], 1e-12)))
-    missing, directions = np.linalg.eigh(root.T @ between_fills @ root)
+    missing, directions = np.linalg.eigh(root.T @ between_imputations @ root)
     missing = missing.clip(0, _MOST_MISSING_INFORMATION)
     # The fills are few, and were drawn from a model that itself rests on fills.
     widening = 1 / (1 - missing) + missing / 2

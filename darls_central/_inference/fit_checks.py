@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from darls_central._agreement.remarks import study_lines
-from darls_central._fitting.sample import Sample
+from darls_central._fitting.moments import SampleMoments
 from darls_central._fitting.unpenalised import Fit, solved_problem
 from darls_central._graphs.parents import Parents
 from darls_central._result.records import FitCheck
-from darls_central._search.scores.prices import Prices
+from darls_central._search.scores.penalties import Penalties
 from darls_common._glm import Floats, Ints
 from darls_common._sums.kinds.residuals import RESIDUALS, further_parameters, squared_terms
 from darls_common._sums.problems import Problem
@@ -26,7 +26,7 @@ _FLEXIBLE = '\n    [search]\n    model = "flexible"'
 
 
 async def check_fit(
-    sample: Sample, node: int, parents: Parents, fit: Fit | None
+    sample: SampleMoments, node: int, parents: Parents, fit: Fit | None
 ) -> FitCheck | None:
     """Of the model that the search scored, since the graph rests on that."""
     pool, coding, rows = sample.pool, sample.pool.coding, sample.moments[node].rows
@@ -47,7 +47,7 @@ async def check_fit(
     gradient, hessian = answer[3 : 3 + size] / scale, answer[3 + size :].reshape(size, size) / scale
     added = problem.coefficients.size + np.arange(further).reshape(-1, coding.predictors[node])
     known = np.setdiff1d(np.arange(size), added)
-    prices = Prices.of(sample)
+    prices = Penalties.of(sample)
 
     def pattern(places: Ints) -> float:
         """The gain for each row of some further columns, if it is no accident."""
@@ -76,7 +76,7 @@ def _gain(gradient: Floats, hessian: Floats, places: Ints) -> float:
 
 
 def concerns(
-    sample: Sample, node: int, check: FitCheck, flexible: bool
+    sample: SampleMoments, node: int, check: FitCheck, flexible: bool
 ) -> Iterator[tuple[str, str]]:
     """Each way in which the fit is poor, with the advice for it."""
     coding, rows = sample.pool.coding, sample.moments[node].rows

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from darls_central._fitting.sample import Moments, Sample, take_sample
+from darls_central._fitting.moments import Moments, SampleMoments, take_sample
 from darls_central._fitting.tasks import gather
 from darls_central._graphs.parents import Arc, Parents
 from darls_central._graphs.sets import VariableSet, mask_of, members
@@ -22,7 +22,7 @@ from darls_central._search.orders.ordering import Choice, Ordering
 from darls_central._search.plan import Graph, Plan, Watcher
 from darls_central._search.scores.compiled import kernel_problem, search_compiled
 from darls_central._search.scores.covariance import CovarianceScores, with_noise
-from darls_central._search.scores.prices import Prices
+from darls_central._search.scores.penalties import Penalties
 from darls_central._search.scores.stepwise import CovarianceScorer
 from darls_central._search.stages.directions import label_by_structure
 from darls_central._study.knowledge import Constraints
@@ -65,7 +65,7 @@ async def resample_moments(
 ) -> list[dict[Arc, Direction]]:
     """`model` is the lean one."""
     pool, by_site = model.pool, any(parents.by_site for parents in main.parents)
-    prices = main.prices or Prices.of(main.sample)
+    prices = main.prices or Penalties.of(main.sample)
     step, found = max(_VALUES_AT_ONCE // pool.coding.size**2, 1), []
     for first in range(0, resamples, step):
         if watcher.out_of_time():
@@ -90,7 +90,9 @@ async def resample_moments(
     return found
 
 
-def _matrices(whole: Sample, drawn: list[Sample], together: Floats | None) -> dict[Moments, Floats]:
+def _matrices(
+    whole: SampleMoments, drawn: list[SampleMoments], together: Floats | None
+) -> dict[Moments, Floats]:
     """For each set of rows: (resamples, overall and within sites, columns, columns)."""
     owners = whole.pool.coding.owners
     # Resampling filled rows moves a pair less than resampling the few that really hold it would.
@@ -202,7 +204,7 @@ def _known_scores(screen: CovarianceScorer, main: Graph, node: int) -> dict[Pare
     return kept
 
 
-def _misfits(sample: Sample, node: int, parents: Parents, matrices: Floats) -> Floats:
+def _misfits(sample: SampleMoments, node: int, parents: Parents, matrices: Floats) -> Floats:
     """A model's negative log-likelihood as a Gaussian, on each of some pairs of matrices."""
     pool = sample.pool
     own = pool.coding.own(node)

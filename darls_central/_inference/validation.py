@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from darls_central._fitting.sample import Sample
+from darls_central._fitting.moments import SampleMoments
 from darls_central._fitting.tasks import gather
 from darls_central._fitting.unpenalised import Fit, fetch_counts, fit_additive
 from darls_central._graphs.parents import NO_PARENTS, Parents, edges_of
@@ -26,7 +26,7 @@ _PSEUDOCOUNT = 0.5
 
 async def cross_validate(
     learn: Learner,
-    whole: Sample,
+    whole: SampleMoments,
     plan: Plan,
     folds: int,
     rivals: dict[str, list[Parents]],
@@ -61,7 +61,7 @@ async def cross_validate(
 
 
 async def _judge(
-    scorer: LikelihoodScorer, whole: Sample, parents: list[Parents]
+    scorer: LikelihoodScorer, whole: SampleMoments, parents: list[Parents]
 ) -> tuple[float, float, int]:
     """The log-likelihood for each held-out row, the training rows' BIC, and the edges."""
     training = scorer.covariance.sample
@@ -71,7 +71,7 @@ async def _judge(
 
 
 async def _judge_node(
-    scorer: LikelihoodScorer, whole: Sample, node: int, model: Parents
+    scorer: LikelihoodScorer, whole: SampleMoments, node: int, model: Parents
 ) -> tuple[float, float]:
     training = scorer.covariance.sample
     model = (await scorer.best_of(node, list(map(model.with_site, scorer.site_options()))))[1]
@@ -88,7 +88,7 @@ async def _judge_node(
 
 
 async def _held_out_cost(
-    training: Sample, whole: Sample, node: int, model: Parents, fit: Fit
+    training: SampleMoments, whole: SampleMoments, node: int, model: Parents, fit: Fit
 ) -> float:
     pool, held_out = training.pool, training.draw._replace(subset=sums_pb2.SUBSET_HELD_OUT)
     parents, by_site = pool.terms(model), model.by_site

@@ -14,7 +14,7 @@ _TAIL = 1.5  # in normal scores
 _REPEATED = 0.02  # a narrow bin with this share of the rows is one value, and gets one score
 # Of the natural spline, in normal scores. They give three bends.
 _SPLINE_KNOTS = np.array([-2.3, -1.0, 0.0, 1.0, 2.3])
-_MOST_GRADE_BENDS = 4
+_MOST_ORDINAL_POWERS = 4
 
 
 class Scale(Enum):
@@ -48,10 +48,10 @@ def margin_of_number(histogram: Histogram, bends: bool, scale: Scale) -> Margin 
     return Margin(knots, _orthonormal(columns, at_points, weights), histogram.fences)
 
 
-def margin_of_grade(level_counts: tuple[float, ...]) -> Margin:
+def margin_of_ordinal(level_counts: tuple[float, ...]) -> Margin:
     """The score is the grade's number, and the bends are its powers."""
     grades = np.arange(len(level_counts), dtype=float)
-    powers = np.arange(1, min(len(grades), _MOST_GRADE_BENDS + 2))[:, None]
+    powers = np.arange(1, min(len(grades), _MOST_ORDINAL_POWERS + 2))[:, None]
     columns = (2 * grades / grades[-1] - 1) ** powers
     return Margin(grades, _orthonormal(columns, columns, np.array(level_counts)))
 

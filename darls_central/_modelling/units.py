@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from darls_central._fitting.sample import Sample, take_sample
+from darls_central._fitting.moments import SampleMoments, take_sample
 from darls_central._fitting.tasks import gather
 from darls_central._fitting.unpenalised import least_squares_problem
 from darls_central._graphs.parents import Parents
@@ -28,7 +28,7 @@ _FOR_THE_SEARCH = _Bounds(0.3, 0.7)
 _FOR_ESTIMATES = _Bounds(0.8, 6.0)
 
 
-def units_are_declared(sample: Sample, histograms: Mapping[int, Histogram]) -> bool:
+def units_are_declared(sample: SampleMoments, histograms: Mapping[int, Histogram]) -> bool:
     """A declared count or amount is a model in the files' units. One slip would ruin that."""
     pool = sample.pool
     return not any(histogram.wild for histogram in histograms.values()) and any(
@@ -37,7 +37,7 @@ def units_are_declared(sample: Sample, histograms: Mapping[int, Histogram]) -> b
 
 
 async def normal_as_coded(
-    sample: Sample, graph: Sequence[Parents], has_gaps: bool
+    sample: SampleMoments, graph: Sequence[Parents], has_gaps: bool
 ) -> dict[int, bool]:
     """Whether each measurement's residuals look normal. Ranks would then only bend them."""
     nodes = [j for j, family in enumerate(sample.pool.coding.families) if family.quadratic]
@@ -49,7 +49,7 @@ async def normal_as_coded(
 
 async def normal_in_units(
     model: Model, graph: Sequence[Parents], nodes: Iterable[int]
-) -> dict[int, Sample]:
+) -> dict[int, SampleMoments]:
     """The measurements among `nodes` that look normal in their units, given parents and curves."""
     asked = [j for j in nodes if j in model.margins and model.pool.coding.families[j].quadratic]
     pool = model.in_units(j for node in asked for j in members(graph[node].curved)).pool
@@ -60,7 +60,9 @@ async def normal_in_units(
     return {j: sample for j, normal in zip(asked, verdicts, strict=True) if normal}
 
 
-async def _looks_normal(sample: Sample, node: int, parents: Parents, bounds: _Bounds) -> bool:
+async def _looks_normal(
+    sample: SampleMoments, node: int, parents: Parents, bounds: _Bounds
+) -> bool:
     pool, rows, terms = sample.pool, sample.moments[node].rows, sample.pool.terms(parents)
     size = pool.parameters(node, terms) + further_parameters(node, terms, pool.coding)
     if not rows or size > pool.max_parameters:

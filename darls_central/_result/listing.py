@@ -3,7 +3,8 @@
 from darls_central._result.effect_listing import effect_listing
 from darls_central._result.exports import edge_listing
 from darls_central._result.records import ResultRecord
-from darls_central._result.report import TIMED_OUT, claims, gaps
+from darls_central._result.report import TIMED_OUT, claims
+from darls_central._result.report import missing_values as gaps
 from darls_common._terminal import aligned, printable
 
 

@@ -6,10 +6,10 @@ from importlib.metadata import version
 
 from darls_central._agreement import remarks
 from darls_central._agreement.agreed import Agreement
+from darls_central._claims import find_pag, pag_records
 from darls_central._federation import Federation
 from darls_central._graphs.parents import causal_order, edges_of
-from darls_central._inference.causes import find_pag, pag_records
-from darls_central._modelling.settle import Settled
+from darls_central._modelling.specification import Specified
 from darls_central._result.records import (
     Edge,
     PairConfidence,
@@ -19,7 +19,7 @@ from darls_central._result.records import (
     VariableRecord,
 )
 from darls_central._result.result import Result
-from darls_central._run.describe import Descriptions
+from darls_central._run.final_models import Descriptions
 from darls_central._run.presets import Preset
 from darls_central._run.stages import Stages
 from darls_central._search.plan import Graph, Plan
@@ -33,7 +33,7 @@ class Findings:
     preset: Preset
     knowledge: Knowledge
     plan: Plan
-    settled: Settled
+    settled: Specified
     graph: Graph
     described: Descriptions
     flexible: bool

@@ -5,12 +5,12 @@ from dataclasses import replace
 from itertools import chain, permutations
 
 from darls_central._agreement.agreed import Agreement
+from darls_central._effects.plan import check_question
 from darls_central._fitting.pool import Pool
 from darls_central._graphs.parents import NO_PARENTS, Parents
 from darls_central._graphs.sets import (
     members,
 )
-from darls_central._inference.effects.plan import check_question
 from darls_central._run.presets import Preset
 from darls_central._search.plan import Plan
 from darls_central._study.file import Study

@@ -4,7 +4,7 @@ from dataclasses import replace
 from random import Random
 
 from darls_central._fitting import tasks
-from darls_central._fitting.sample import take_sample
+from darls_central._fitting.moments import take_sample
 from darls_central._inference import quick_resampling
 from darls_central._inference.resampling import confidences, rerun_on_resamples
 from darls_central._inference.validation import cross_validate
@@ -25,7 +25,7 @@ def with_confidence(findings: Findings, stages: Stages) -> Findings:
         rng = Random(f"{settings.seed} {draw.subset} {draw.number}")
         drawn = await take_sample(sample.pool, draw, plan.site_effects != "none")
         return await findings.preset.search(
-            replace(drawn, dearness=sample.dearness), plan, rng, watcher
+            replace(drawn, inflation=sample.inflation), plan, rng, watcher
         )
 
     if settings.folds and not stages.out_of_time():

@@ -8,14 +8,14 @@ from threadpoolctl import threadpool_limits
 from darls_central._agreement import agree
 from darls_central._agreement.agreed import Agreement
 from darls_central._agreement.remarks import listed
+from darls_central._effects import experiment
+from darls_central._effects.answers import answer
+from darls_central._effects.contrasts import Contrast, contrasts_within
+from darls_central._effects.groundwork import contrasts_of, sample_in_units
+from darls_central._effects.plan import EffectPlan, plan_effect
 from darls_central._federation import Connection, Federation, open_federation
 from darls_central._fitting import tasks
-from darls_central._inference.effects import experiment
-from darls_central._inference.effects.answers import answer
-from darls_central._inference.effects.contrasts import Contrast, contrasts_within
-from darls_central._inference.effects.groundwork import contrasts_of, sample_in_units
-from darls_central._inference.effects.plan import EffectPlan, plan_effect
-from darls_central._modelling.settle import Settled
+from darls_central._modelling.specification import Specified
 from darls_central._result.records import Effect, ResultRecord
 from darls_central._result.result import Result
 from darls_central._run.prepare import check_study, choose_model
@@ -62,7 +62,7 @@ def run_effect(
         return tasks.run(ask())
 
 
-def with_effects(result: Result, study: Study, settled: Settled, stages: Stages) -> Result:
+def with_effects(result: Result, study: Study, settled: Specified, stages: Stages) -> Result:
     """A question that has no answer must not cost the run its graph."""
 
     def unanswered(question: Question, error: DarlsError) -> Effect:
@@ -93,7 +93,7 @@ def with_effects(result: Result, study: Study, settled: Settled, stages: Stages)
     )
 
 
-async def _answer(settled: Settled, result: ResultRecord, plan: EffectPlan) -> Effect:
+async def _answer(settled: Specified, result: ResultRecord, plan: EffectPlan) -> Effect:
     session, trial = settled.model.session, plan.experiment
     treatment = [each.variable.name for each in settled.model.variables].index(plan.of)
 

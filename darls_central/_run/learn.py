@@ -14,8 +14,8 @@ from darls_central._fitting import tasks
 from darls_central._result.result import Result, check_writable
 from darls_central._run.assembly import Findings, assemble_result
 from darls_central._run.confidence import with_confidence
-from darls_central._run.describe import describe_graph
 from darls_central._run.effects import with_effects
+from darls_central._run.final_models import describe_graph
 from darls_central._run.prepare import Checked, check_study, choose_model
 from darls_central._run.presets import PRESETS, Preset
 from darls_central._run.stages import Stages

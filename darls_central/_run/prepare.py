@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from darls_central._agreement.agreed import Agreement
 from darls_central._agreement.remarks import listed, quoted
 from darls_central._federation import Federation
+from darls_central._fitting.moments import take_sample
 from darls_central._fitting.redundancy import check_redundancy, same_ranks
-from darls_central._fitting.sample import take_sample
-from darls_central._modelling import gaps
+from darls_central._modelling import imputation as gaps
 from darls_central._modelling.model import Model, Session
-from darls_central._modelling.settle import Settled, settle_model
+from darls_central._modelling.specification import Specified, specify_model
 from darls_central._run.checks import make_plan
 from darls_central._run.presets import Preset
 from darls_central._run.stages import Stages
@@ -27,7 +27,7 @@ class Checked:
     """A study that can run. `agreed` is in the files' units, with any gaps filled at random."""
 
     plan: Plan
-    agreed: Settled
+    agreed: Specified
     flexible: bool
 
 
@@ -73,18 +73,18 @@ async def check_study(
             f"edges. The policy rule `require_masking` at {listed(barring)} forbids them, as they "
             'would show each site\'s own means. Add a third site, or set `site_effects = "none"`.'
         )
-    filled = None if agreement.together is None else gaps.filled_at_random(model)
+    filled = None if agreement.together is None else gaps.imputed_at_random(model)
     model = filled.model if filled else model
     sample = await take_sample(model.pool, Draw(), plan.site_effects != "none")
     duplicates = check_redundancy(sample, session.listed, study, stages.progress)
     if preset.settles_duplicates:
         plan = replace(plan, constraints=plan.constraints.without_rivalry(duplicates))
-    return Checked(plan, Settled(model, sample, filled=filled), flexible and not behind)
+    return Checked(plan, Specified(model, sample, filled=filled), flexible and not behind)
 
 
-async def choose_model(checked: Checked, stages: Stages) -> tuple[Plan, Settled]:
+async def choose_model(checked: Checked, stages: Stages) -> tuple[Plan, Specified]:
     plan = checked.plan
-    settled = await settle_model(checked.agreed, plan, checked.flexible, stages)
+    settled = await specify_model(checked.agreed, plan, checked.flexible, stages)
     twins = same_ranks(settled.sample, settled.model.session.listed, stages.progress)
     changed: dict[str, list[str]] = {}
     for before, after in zip(checked.agreed.model.variables, settled.model.variables, strict=True):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from random import Random
 from typing import Any, Literal
 
-from darls_central._fitting.sample import Sample
+from darls_central._fitting.moments import SampleMoments
 from darls_central._search.default import search
 from darls_central._search.paper import search_as_published
 from darls_central._search.plan import Graph, Plan, Watcher
@@ -14,7 +14,7 @@ from darls_central._study.settings import Incomplete, SiteEffects
 
 @dataclass(frozen=True)
 class Preset:
-    search: Callable[[Sample, Plan, Random, Watcher], Coroutine[Any, Any, Graph]]
+    search: Callable[[SampleMoments, Plan, Random, Watcher], Coroutine[Any, Any, Graph]]
     site_effects: SiteEffects  # unless the study says
     incomplete: Incomplete  # likewise
     model: Literal["flexible", "linear"]  # likewise

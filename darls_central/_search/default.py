@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from random import Random
 
-from darls_central._fitting.sample import Sample
+from darls_central._fitting.moments import SampleMoments
 from darls_central._fitting.tasks import gather, spawn
 from darls_central._fitting.unpenalised import fit_node, parent_norms
 from darls_central._graphs.parents import Parents, causal_order, edges_of
@@ -29,7 +29,7 @@ from darls_central._search.stages.start import (
 from darls_central._study.knowledge import Constraints
 
 
-async def search(sample: Sample, plan: Plan, rng: Random, watcher: Watcher) -> Graph:
+async def search(sample: SampleMoments, plan: Plan, rng: Random, watcher: Watcher) -> Graph:
     watcher.begin("start")
     screen, starts = await _start(sample, plan, rng, watcher)
     sample, scorer = screen.covariance.sample, LikelihoodScorer.after(screen, plan.warm_starts)
@@ -106,7 +106,7 @@ async def _anneal(
 
 
 async def _start(
-    sample: Sample, plan: Plan, rng: Random, watcher: Watcher
+    sample: SampleMoments, plan: Plan, rng: Random, watcher: Watcher
 ) -> tuple[CovarianceScorer, list[Ordering]]:
     coding, count = sample.pool.coding, len(sample.moments)
     gaussian = [j for j in range(count) if coding.families[j].quadratic]

@@ -5,7 +5,7 @@ from random import Random
 
 import numpy as np
 
-from darls_central._fitting.sample import Sample
+from darls_central._fitting.moments import SampleMoments
 from darls_central._graphs.parents import Arc, Parents, edges_of
 from darls_central._graphs.sets import (
     mask_of,
@@ -31,7 +31,9 @@ _SEARCH_TOLERANCE = 5e-4
 _FINAL_TOLERANCE = 1e-8
 
 
-async def search_as_published(sample: Sample, plan: Plan, rng: Random, watcher: Watcher) -> Graph:
+async def search_as_published(
+    sample: SampleMoments, plan: Plan, rng: Random, watcher: Watcher
+) -> Graph:
     constraints, count = plan.constraints, len(sample.moments)
     order = plan.order or sorted_along(rng.sample(range(count), count), constraints.required)
     start = (
@@ -111,7 +113,7 @@ def _strong_parents(fitted: strength.PathPoint, plan: Plan) -> list[Parents]:
     return above_threshold(_weights(fitted), alpha, fitted.ordering.parents, plan.constraints)
 
 
-def _omitted_terms(sample: Sample) -> float:
+def _omitted_terms(sample: SampleMoments) -> float:
     """What turns the sum of the nodes' scores into f(π) of the paper's equation 6."""
     coding, total = sample.pool.coding, 0.0
     for node, moments in enumerate(sample.moments):

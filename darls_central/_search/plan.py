@@ -3,11 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from darls_central._fitting.sample import Sample
+from darls_central._fitting.moments import SampleMoments
 from darls_central._graphs.parents import Arc, Parents
 from darls_central._result.records import Direction, LambdaPoint
 from darls_central._search.scores.likelihood import NodeFits
-from darls_central._search.scores.prices import Prices
+from darls_central._search.scores.penalties import Penalties
 from darls_central._study.knowledge import Constraints
 from darls_central._study.settings import SiteEffects
 
@@ -32,7 +32,7 @@ class Plan:
 
 @dataclass(frozen=True)
 class Graph:
-    sample: Sample  # with any dispersions that the search fixed
+    sample: SampleMoments  # with any dispersions that the search fixed
     order: list[int]
     parents: list[Parents]
     directions: dict[Arc, Direction]
@@ -42,7 +42,7 @@ class Graph:
     lambda_path: list[LambdaPoint]
     annealing: list[float]
     weights: dict[Arc, float] = field(default_factory=dict)  # where the search has its own
-    prices: Prices | None = None  # at which the graph was chosen, if by BIC
+    prices: Penalties | None = None  # at which the graph was chosen, if by BIC
 
     @property
     def by_site(self) -> bool:

@@ -8,7 +8,7 @@ from darls_common._errors import InputError
 from darls_common._terminal import printable
 from darls_local._cli.options import ApprovalsFolder, StudyId
 from darls_local._cli.studies import details, headline
-from darls_local._guard.studies import StudyFolder
+from darls_local._guard.approval.folder import StudyFolder
 
 _MAX_DAYS = 3650
 

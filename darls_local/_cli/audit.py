@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from darls_common._errors import InputError
-from darls_local._guard.audit_summary import summarise
+from darls_local._guard.audit.summary import summarise
 
 
 def audit(

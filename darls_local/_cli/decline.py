@@ -3,7 +3,7 @@
 from darls_common._terminal import printable
 from darls_local._cli.options import ApprovalsFolder, StudyId
 from darls_local._cli.studies import headline
-from darls_local._guard.studies import StudyFolder
+from darls_local._guard.approval.folder import StudyFolder
 
 
 def decline(study: StudyId, approvals: ApprovalsFolder) -> None:

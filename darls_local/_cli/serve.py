@@ -29,7 +29,7 @@ from darls_local._cli.options import (
     Table,
     Threads,
 )
-from darls_local._guard.audit import AuditLog
+from darls_local._guard.audit.log import AuditLog
 from darls_local._guard.policy import load_policy
 from darls_local._guard.protections import Upkeep, announce
 
@@ -61,7 +61,7 @@ def serve(
     metrics: MetricsAddress = None,
 ) -> None:
     """Answer coordinators' requests for sums over a table, until stopped."""
-    from darls_local._guard.approvals import Approvals, open_folder
+    from darls_local._guard.approval.desk import Approvals, open_folder
     from darls_local._guard.gate import Site
     from darls_local._serving.service import Service
     from darls_local._tables import open_table, table_source
@@ -73,8 +73,8 @@ def serve(
     rules = load_policy(policy)
     gate = masker = None
     if certs:
-        from darls_local._guard.access import Gate
-        from darls_local._guard.masking import Masker
+        from darls_local._guard.identity.access import Gate
+        from darls_local._guard.masking.masker import Masker
 
         gate = Gate(certs)
         masker = Masker(gate.credentials, rules)

@@ -6,7 +6,7 @@ import typer
 
 from darls_common._terminal import aligned, printable
 from darls_local._cli.options import ApprovalsFolder
-from darls_local._guard.studies import Event, StudyFolder, Submission
+from darls_local._guard.approval.folder import Event, StudyFolder, Submission
 
 
 def studies(

@@ -9,21 +9,21 @@ from darls_common._labels import MAX_TITLE
 from darls_common._net.features import FEATURES
 from darls_common._net.protocol import UnknownSessionError, qualified_name, refusing_rule
 from darls_common._v1 import site_pb2
-from darls_local._guard.answers import Answers, Question
-from darls_local._guard.audit import AuditLog, Caller, Entry
+from darls_local._guard.answers.dispatch import Answers, Question
+from darls_local._guard.approval.explanation import one_line
+from darls_local._guard.approval.folder import ID_BYTES
+from darls_local._guard.approval.rows_used import NotApprovedError
+from darls_local._guard.audit.log import AuditLog, Caller, Entry
 from darls_local._guard.contents import hash_contents
-from darls_local._guard.cover import CoverCheck
-from darls_local._guard.explanation import one_line
-from darls_local._guard.ledger import NotApprovedError
+from darls_local._guard.masking.statements import CoverCheck
 from darls_local._guard.parsing import open_envelope, parse
 from darls_local._guard.policy import Policy, RequestBudget, refusal
 from darls_local._guard.schema import offered
-from darls_local._guard.studies import ID_BYTES
 from darls_local._tables import Table
 
 if TYPE_CHECKING:
-    from darls_local._guard.approvals import Approvals
-    from darls_local._guard.masking import Masker
+    from darls_local._guard.approval.desk import Approvals
+    from darls_local._guard.masking.masker import Masker
 
 _log = logging.getLogger(__name__)
 

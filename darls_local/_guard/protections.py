@@ -10,8 +10,8 @@ from darls_common._errors import DarlsError
 from darls_local._guard.policy import Policy
 
 if TYPE_CHECKING:
-    from darls_local._guard.access import Gate
-    from darls_local._guard.approvals import Approvals
+    from darls_local._guard.approval.desk import Approvals
+    from darls_local._guard.identity.access import Gate
 
 _log = logging.getLogger(__name__)
 

@@ -16,8 +16,8 @@ from darls_common._v1 import schema_pb2
 from darls_common._variables import is_categorical
 from darls_local._guard.policy import Policy, refusal
 from darls_local._rows.reading import column_for
+from darls_local._tables.capacity import MAX_COLUMNS
 from darls_local._tables.column import Column
-from darls_local._tables.limits import MAX_COLUMNS
 from darls_local._tables.table import Table
 
 _MAX_SCHEMA_BYTES = 4 * 2**20

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from darls_common._gaps import MAIN_LEVEL, is_blank_for
+from darls_common._structural_gaps import MAIN_LEVEL, is_blank_for
 from darls_local._rows.selection import Selection
 
 

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from darls_local._guard.audit import Caller
+from darls_local._guard.audit.log import Caller
 
 
 class Answerer(Protocol):

@@ -16,13 +16,13 @@ from darls_common._net import dialling
 from darls_common._net.channels import status_of
 from darls_common._net.protocol import MAX_REQUEST_BYTES, METHODS
 from darls_common._v1 import dial_pb2
-from darls_local._guard.audit import Caller
+from darls_local._guard.audit.log import Caller
 from darls_local._serving import Answerer
 from darls_local._serving.route import Route
 
 if TYPE_CHECKING:
     from darls_common._net.credentials import Credentials
-    from darls_local._guard.access import Gate
+    from darls_local._guard.identity.access import Gate
 
 _log = logging.getLogger(__name__)
 

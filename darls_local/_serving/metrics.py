@@ -10,11 +10,11 @@ from darls_common._errors import DarlsError, RefusedError
 from darls_common._net.address import Address
 from darls_common._net.listening import bind_error, numeric_address
 from darls_common._net.protocol import METHODS
-from darls_local._guard.audit import Caller
+from darls_local._guard.audit.log import Caller
 from darls_local._serving import Answerer
 
 if TYPE_CHECKING:
-    from darls_local._guard.access import Gate
+    from darls_local._guard.identity.access import Gate
 
 _SECONDS_BUCKETS = (0.001, 0.01, 0.1, 1, 10, 100)
 _SECONDS_A_DAY = 24 * 3600

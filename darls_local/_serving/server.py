@@ -13,11 +13,11 @@ from darls_common._net.address import Address
 from darls_common._net.channels import site_server, status_of
 from darls_common._net.listening import bind, peer_certificate, peer_host
 from darls_common._net.protocol import METHODS, SERVICE
-from darls_local._guard.audit import Caller
+from darls_local._guard.audit.log import Caller
 from darls_local._serving import Answerer
 
 if TYPE_CHECKING:
-    from darls_local._guard.access import Gate
+    from darls_local._guard.identity.access import Gate
 
 # Requests worked on at once. Each can take much memory; others queue.
 _MAX_WORKING = 4

@@ -9,7 +9,7 @@ from darls_common._net.address import Address
 from darls_local._serving import Answerer
 
 if TYPE_CHECKING:
-    from darls_local._guard.access import Gate
+    from darls_local._guard.identity.access import Gate
 
 _log = logging.getLogger(__name__)
 

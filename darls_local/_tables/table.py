@@ -22,20 +22,20 @@ from darls_common._labels import MAX_NAME_LENGTH, did_you_mean, name_key
 from darls_common._toml import load_toml, toml_key
 from darls_common._v1.schema_pb2 import Column as Described
 from darls_common._v1.schema_pb2 import Reading
-from darls_local._tables.cells import Cells, RawTable
+from darls_local._tables.capacity import SMALLER
+from darls_local._tables.cleaning.cells import Cells, RawTable
+from darls_local._tables.cleaning.notices import doubts_about, lost_columns
+from darls_local._tables.cleaning.packing import make_column
+from darls_local._tables.cleaning.totals import drop_totals
 from darls_local._tables.column import Column
 from darls_local._tables.config import SiteConfig, config_advice
 from darls_local._tables.decisions import Decision
-from darls_local._tables.formats import read_file
-from darls_local._tables.limits import SMALLER
-from darls_local._tables.notices import doubts_about, lost_columns
-from darls_local._tables.packing import make_column
-from darls_local._tables.people import People, PeopleFinder
-from darls_local._tables.periods import holds_periods
+from darls_local._tables.identifiers.periods import holds_periods
+from darls_local._tables.identifiers.persons import People, PeopleFinder
+from darls_local._tables.identifiers.withheld import withheld_kind
+from darls_local._tables.readers.formats import read_file
+from darls_local._tables.readers.values import read_frame
 from darls_local._tables.source import Database
-from darls_local._tables.totals import drop_totals
-from darls_local._tables.values import read_frame
-from darls_local._tables.withheld import withheld_kind
 
 # These records quote cells. A daemon shows them; a coordinator with embedded sites must not.
 _log = logging.getLogger("darls_local.table")
@@ -106,7 +106,7 @@ def _read(source: Any, config: SiteConfig) -> RawTable:
     if isinstance(source, str | os.PathLike):
         return read_file(Path(source), config)
     if isinstance(source, Database):
-        from darls_local._tables.database import read_database
+        from darls_local._tables.readers.database import read_database
 
         return read_database(source, config)
     return read_frame(source, config)

@@ -12,8 +12,8 @@ from darls_common._sums.kinds.score import SCORE
 from darls_common._sums.problems import Draw, Problem, Problems
 from darls_common._sums.rows import Rows
 from darls_common._v1 import sums_pb2
-from darls_local._guard import limits
-from darls_local._guard.draws import RowWeights
+from darls_local._guard.answers.draws import RowWeights
+from darls_local._guard.disclosure import limits
 from darls_local._guard.policy import Policy
 
 STUDY = '[knowledge]\ntiers = [["z"], ["drug"], ["y"]]\n[[effects]]\nof = "drug"\non = "y"\n'

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from darls_central import DarlsError, learn
-from darls_central._inference.causes.chi_square import exceeded_by
+from darls_central._claims.chi_square import exceeded_by
 from darls_central._result.records import PagEdge
 from darls_central._result.result import Result
 from tests.report.records import record

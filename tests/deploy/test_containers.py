@@ -198,7 +198,7 @@ def test_a_sites_image_holds_only_what_a_site_needs(demo, unbroken):
     assert "darls_local" in packages.split()
     assert not {"darls", "darls_central", "scipy", "networkx", "pip"} & set(packages.split())
     # Arrow has lost some files, and what reads Parquet must not miss them.
-    run(demo.site_image, "python", "-c", "import darls_local._tables.parquet, pyarrow.csv")
+    run(demo.site_image, "python", "-c", "import darls_local._tables.readers.parquet, pyarrow.csv")
 
 
 def test_the_result_is_on_the_host_for_its_user(unbroken):

@@ -14,7 +14,7 @@ from darls_common._sums.problems import Draw, Problem
 from darls_common._sums.rows import Rows
 from darls_common._v1 import sums_pb2
 from darls_common._variables import Variable
-from darls_local._guard.fills import filled
+from darls_local._guard.answers.imputations import filled
 from darls_local._guard.policy import Policy
 from tests.support.mixed import arcs, learn, linear_gaussian, mixed_table, skeleton, split
 from tests.support.models import run, term_of, tiers

@@ -11,7 +11,7 @@ from darls_central._federation import Connection, open_federation
 from darls_central._fitting import tasks
 from darls_central._modelling.histogram import take_histograms
 from darls_central._modelling.model import Model, Session
-from darls_central._modelling.settle import with_margins
+from darls_central._modelling.specification import with_margins
 from darls_central._study.file import SiteEntry, gather_study
 from darls_common._progress import Progress
 from darls_common._sums.kinds.bins import Bins

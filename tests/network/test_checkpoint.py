@@ -8,7 +8,7 @@ from darls_central._study.fingerprint import fingerprint
 from darls_central._study.settings import Settings
 from darls_common._errors import InputError, MismatchError
 from darls_common._progress import Progress
-from darls_local._guard.sums import Sums
+from darls_local._guard.answers.sums import Sums
 from tests.support.clinics import request_for
 from tests.support.serving import Notes
 
@@ -115,7 +115,7 @@ def test_a_changed_search_uses_the_sums_that_still_apply_and_says_so(files, tmp_
 
 
 def test_a_full_journal_stops_growing_and_still_resumes(files, tmp_path, asked, monkeypatch):
-    monkeypatch.setattr("darls_central._federation.checkpoint.MAX_BYTES", 400)
+    monkeypatch.setattr("darls_central._federation.checkpoints.checkpoint.MAX_BYTES", 400)
     many = [step / 20 for step in range(10)]
     unbroken = run(files[:1], tmp_path, many, progress=(said := Notes()))
     [path] = tmp_path.iterdir()

@@ -9,14 +9,14 @@ from contextlib import ExitStack
 import pytest
 
 from darls_central._federation import Connection, diagnose, open_federation
-from darls_central._federation.authority import AUTHORITY_KEY
-from darls_central._federation.dial_in import admission
+from darls_central._federation.certificates.authority import AUTHORITY_KEY
+from darls_central._federation.transports.dial_in import admission
 from darls_common._errors import InputError, RefusedError, UnreachableError
 from darls_common._net import certificates
 from darls_common._net.credentials import read_certificates
 from darls_common._net.key_lists import WITHDRAWN
-from darls_local._guard.audit import AuditLog
-from darls_local._guard.enrolment import make_request
+from darls_local._guard.audit.log import AuditLog
+from darls_local._guard.identity.enrolment import make_request
 from darls_local._serving import dialler
 from tests.release.versions import copy_samples
 from tests.support.certs import StudyCerts
@@ -38,12 +38,14 @@ def certs(tmp_path):
 
 
 @pytest.fixture
-def door():
+def listener():
     return free_address()
 
 
-def opened(sites, door, certs=None, progress=None, wait=20):
-    return open_federation(sites, Connection(certs, wait=wait, listen=door), progress or Notes())
+def opened(sites, listener, certs=None, progress=None, wait=20):
+    return open_federation(
+        sites, Connection(certs, wait=wait, listen=listener), progress or Notes()
+    )
 
 
 def score(federation):
@@ -57,15 +59,19 @@ def eventually(condition):
         time.sleep(0.02)
 
 
-def test_a_mixed_study_gets_the_same_masked_sums_and_the_same_audit(files, certs, door, tmp_path):
+def test_a_mixed_study_gets_the_same_masked_sums_and_the_same_audit(
+    files, certs, listener, tmp_path
+):
     north, south = certs.site("north"), certs.site("south")
     log = tmp_path / "audit.jsonl"
     with serving(files[0], north) as first, serving(files[1], south) as second:
         with opened(entries(first, second), None, certs.coordinator) as federation:
             dialled = score(federation), federation.communication
         with (
-            dialling(files[1], door, south, audit=AuditLog(log)),
-            opened([*entries(first), *dialling_in("South")], door, certs.coordinator) as federation,
+            dialling(files[1], listener, south, audit=AuditLog(log)),
+            opened(
+                [*entries(first), *dialling_in("South")], listener, certs.coordinator
+            ) as federation,
         ):
             assert federation.masked
             assert (score(federation), federation.communication) == dialled
@@ -74,21 +80,21 @@ def test_a_mixed_study_gets_the_same_masked_sums_and_the_same_audit(files, certs
     assert (last["rpc"], last["masked"], last["caller_key"]) == ("Score", True, key)
 
 
-def test_a_site_waits_quietly_and_serves_one_run_after_another(files, door, caplog):
-    with dialling(files[0], door):
+def test_a_site_waits_quietly_and_serves_one_run_after_another(files, listener, caplog):
+    with dialling(files[0], listener):
         eventually(lambda: caplog.messages)
         time.sleep(0.4)
         assert len(caplog.messages) == 1
         for _ in range(2):
-            with opened(dialling_in("north"), door) as federation:
+            with opened(dialling_in("north"), listener) as federation:
                 assert score(federation)
 
 
-def test_the_policy_and_the_list_of_coordinators_apply(files, certs, door):
+def test_the_policy_and_the_list_of_coordinators_apply(files, certs, listener):
     north = certs.site("north")
     with (
-        dialling(files[0], door, north, min_rows=500),
-        opened(dialling_in("north"), door, certs.coordinator) as federation,
+        dialling(files[0], listener, north, min_rows=500),
+        opened(dialling_in("north"), listener, certs.coordinator) as federation,
     ):
         with pytest.raises(RefusedError, match=r"Site north \(dials in\).*`min_rows`"):
             score(federation)
@@ -97,16 +103,16 @@ def test_the_policy_and_the_list_of_coordinators_apply(files, certs, door):
             score(federation)
 
 
-def test_an_unknown_and_a_duplicate_site_are_refused_by_name(files, certs, door, caplog):
+def test_an_unknown_and_a_duplicate_site_are_refused_by_name(files, certs, listener, caplog):
     north, said = certs.site("north"), Notes()
     with ExitStack() as stack:
-        stack.enter_context(dialling(files[0], door, north))
+        stack.enter_context(dialling(files[0], listener, north))
         sites = dialling_in("north")
-        federation = stack.enter_context(opened(sites, door, certs.coordinator, said))
+        federation = stack.enter_context(opened(sites, listener, certs.coordinator, said))
         alone = score(federation)
         # Each calls itself south, which counts for nothing against a certificate.
-        stack.enter_context(dialling(files[1], door, north))
-        stack.enter_context(dialling(files[1], door, certs.site("nort")))
+        stack.enter_context(dialling(files[1], listener, north))
+        stack.enter_context(dialling(files[1], listener, certs.site("nort")))
         eventually(lambda: caplog.text.count("it refuses site `nort") == 2)
         assert score(federation) == alone
     unknown, duplicate = sorted(note for note in said.notes if note.startswith("Refused"))
@@ -115,21 +121,21 @@ def test_an_unknown_and_a_duplicate_site_are_refused_by_name(files, certs, door,
     assert "`north`, dialling from 127.0.0.1: it is a duplicate" in duplicate
 
 
-def test_a_withdrawn_site_is_refused_by_name(files, certs, door, caplog):
+def test_a_withdrawn_site_is_refused_by_name(files, certs, listener, caplog):
     north = certs.site("north")
     key = certificates.fingerprint(read_certificates(north / "certificate.pem")[0])
     (certs.coordinator / WITHDRAWN).write_text(f"{key}\n")
-    with dialling(files[0], door, north):
-        connection = Connection(certs.coordinator, wait=1.5, listen=door)
+    with dialling(files[0], listener, north):
+        connection = Connection(certs.coordinator, wait=1.5, listen=listener)
         [problem] = diagnose(dialling_in("north"), connection)
     assert problem.exit_code == 4
     assert "Site north (dials in): its key is withdrawn" in str(problem)
     assert "it refuses site `north`: its key is withdrawn" in caplog.text
 
 
-def test_an_expired_and_an_absent_site_are_named(certs, door, tmp_path):
+def test_an_expired_and_an_absent_site_are_named(certs, listener, tmp_path):
     certs.authority.certify_site(make_request(tmp_path / "old", "old", ()), days=-0.5)
-    connection = Connection(certs.coordinator, wait=0, listen=door)
+    connection = Connection(certs.coordinator, wait=0, listen=listener)
     expired, absent = diagnose(dialling_in("old", "away"), connection)
     assert isinstance(expired, RefusedError)
     assert "Site old (dials in): its TLS certificate expired on" in str(expired)
@@ -138,7 +144,9 @@ def test_an_expired_and_an_absent_site_are_named(certs, door, tmp_path):
 
 
 @pytest.mark.parametrize("fault", ["authority", "plain text", "proof"])
-def test_a_site_says_why_it_will_not_join(fault, files, certs, door, tmp_path, caplog, monkeypatch):
+def test_a_site_says_why_it_will_not_join(
+    fault, files, certs, listener, tmp_path, caplog, monkeypatch
+):
     coordinator, words = {
         "authority": (StudyCerts(tmp_path / "other").coordinator, "certificate is not accepted"),
         "plain text": (None, "it does not use TLS"),
@@ -147,43 +155,45 @@ def test_a_site_says_why_it_will_not_join(fault, files, certs, door, tmp_path, c
     # What a relay could pass on: the coordinator's welcome to the holder of another key.
     signed = admission.welcome_text
     monkeypatch.setattr(admission, "welcome_text", lambda challenge, _: signed(challenge, "other"))
-    with dialling(files[0], door, certs.site("north")):
-        [problem] = diagnose(dialling_in("north"), Connection(coordinator, wait=1, listen=door))
+    with dialling(files[0], listener, certs.site("north")):
+        [problem] = diagnose(dialling_in("north"), Connection(coordinator, wait=1, listen=listener))
         eventually(lambda: words in caplog.text)
     assert problem.exit_code == 3
 
 
-def test_the_releases_certificates_serve_for_dialling(files, door, tmp_path):
+def test_the_releases_certificates_serve_for_dialling(files, listener, tmp_path):
     folder = copy_samples(tmp_path) / "certs"
     with (
-        dialling(files[0], door, folder / "north"),
-        opened(dialling_in("north"), door, folder / "coordinator") as federation,
+        dialling(files[0], listener, folder / "north"),
+        opened(dialling_in("north"), listener, folder / "coordinator") as federation,
     ):
         assert score(federation)
     (folder / "coordinator" / AUTHORITY_KEY).unlink()
     with pytest.raises(InputError, match="certs renew"):
-        diagnose(dialling_in("north"), Connection(folder / "coordinator", listen=door))
+        diagnose(dialling_in("north"), Connection(folder / "coordinator", listen=listener))
 
 
-def test_through_a_proxy_that_wants_a_login_and_is_cut(files, certs, door, monkeypatch):
+def test_through_a_proxy_that_wants_a_login_and_is_cut(files, certs, listener, monkeypatch):
     monkeypatch.setenv("no_proxy", "localhost,127.0.0.1")
     with (
-        LoopbackProxy(door, base64.b64encode(b"ward:pass word").decode()) as proxy,
-        dialling(files[0], door, certs.site("north"), f"http://ward:pass%20word@{proxy.address}"),
-        opened(dialling_in("north"), door, certs.coordinator, said := Notes()) as federation,
+        LoopbackProxy(listener, base64.b64encode(b"ward:pass word").decode()) as proxy,
+        dialling(
+            files[0], listener, certs.site("north"), f"http://ward:pass%20word@{proxy.address}"
+        ),
+        opened(dialling_in("north"), listener, certs.coordinator, said := Notes()) as federation,
     ):
         before = score(federation)
         proxy.cut()
         assert score(federation) == before
     assert "Site north (dials in) is answering." in said.notes
-    assert all(head.startswith(f"CONNECT {door} ") for head in proxy.asked)
+    assert all(head.startswith(f"CONNECT {listener} ") for head in proxy.asked)
 
 
-def test_a_site_that_dials_again_takes_the_place_of_its_silent_stream(files, door):
+def test_a_site_that_dials_again_takes_the_place_of_its_silent_stream(files, listener):
     with (
-        LoopbackProxy(door) as proxy,
-        dialling(files[0], door, proxy=proxy.address),
-        opened(dialling_in("north"), door, progress=(said := Notes()), wait=300) as federation,
+        LoopbackProxy(listener) as proxy,
+        dialling(files[0], listener, proxy=proxy.address),
+        opened(dialling_in("north"), listener, progress=(said := Notes()), wait=300) as federation,
     ):
         before = score(federation)
         proxy.stall()
@@ -192,10 +202,10 @@ def test_a_site_that_dials_again_takes_the_place_of_its_silent_stream(files, doo
     assert not any("Refused" in note for note in said.notes)
 
 
-def test_a_proxys_refusal_is_logged_without_the_password(files, door, caplog):
+def test_a_proxys_refusal_is_logged_without_the_password(files, listener, caplog):
     with (
-        LoopbackProxy(door, "other") as proxy,
-        dialling(files[0], door, proxy=f"http://ward:secret@{proxy.address}"),
+        LoopbackProxy(listener, "other") as proxy,
+        dialling(files[0], listener, proxy=f"http://ward:secret@{proxy.address}"),
     ):
         eventually(lambda: "answers 407" in caplog.text)
     assert "secret" not in caplog.text

@@ -15,8 +15,8 @@ pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning"
 def test_check_learn_and_effect_give_what_they_give_for_sites_that_are_dialled(
     files, daemons, tmp_path
 ):
-    certs, door = StudyCerts(tmp_path), free_address()
-    ways = ["--connect", door, "--listen", "127.0.0.1:0"]
+    certs, listener = StudyCerts(tmp_path), free_address()
+    ways = ["--connect", listener, "--listen", "127.0.0.1:0"]
     north, south = daemons.start_all(
         [[file, "--certs", certs.site(file.stem)] for file in files[:2]], *ways
     )
@@ -27,7 +27,7 @@ def test_check_learn_and_effect_give_what_they_give_for_sites_that_are_dialled(
         )
 
     def run(verb, *options):
-        reach = ["--certs", certs.coordinator, "--listen", door]
+        reach = ["--certs", certs.coordinator, "--listen", listener]
         done = run_cli("darls_central", verb, mixed, *reach, *options)
         assert done.returncode == 0, done.stderr
         return done.stdout
@@ -37,10 +37,12 @@ def test_check_learn_and_effect_give_what_they_give_for_sites_that_are_dialled(
     run("learn", "--out", tmp_path / "out", "--bootstrap", 2)
     written = json.loads((tmp_path / "out/result.json").read_text())
     assert written == json.loads(expected.model_dump_json())
-    assert learn(mixed, certs=certs.coordinator, listen=door, bootstrap=2).edges == expected.edges
+    assert (
+        learn(mixed, certs=certs.coordinator, listen=listener, bootstrap=2).edges == expected.edges
+    )
 
     pair = {"of": "age", "on": "cost", "certs": certs.coordinator}
     estimates = effect(dialled, expected, **pair).estimates
-    assert effect(mixed, expected, listen=door, **pair).estimates == estimates
+    assert effect(mixed, expected, listen=listener, **pair).estimates == estimates
     printed = run("effect", "--result", tmp_path / "out", "--of", "age", "--on", "cost", "--json")
     assert json.loads(printed)["estimates"][0]["estimate"] == estimates[0].estimate

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 from darls_central._federation import Connection, diagnose, open_federation
-from darls_central._federation.embedded import EmbeddedLink
-from darls_central._federation.link import LinkDownError
-from darls_central._federation.remote import RemoteLink
 from darls_central._federation.rounds import Patience
+from darls_central._federation.transports.embedded import EmbeddedLink
+from darls_central._federation.transports.link import LinkDownError
+from darls_central._federation.transports.remote import RemoteLink
 from darls_central._study.file import SiteEntry
 from darls_common._errors import InputError, MismatchError, RefusedError, UnreachableError
 from darls_common._net.protocol import SUMS

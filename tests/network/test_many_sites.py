@@ -9,7 +9,7 @@ from darls_common._hashes import sha256
 from darls_common._net import certificates
 from darls_common._net.credentials import load_credentials
 from darls_common._v1 import site_pb2
-from darls_local._guard.masking import Masker
+from darls_local._guard.masking.masker import Masker
 from darls_local._guard.policy import Policy
 from tests.support.certs import StudyCerts
 

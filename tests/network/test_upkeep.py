@@ -13,7 +13,7 @@ from darls_common._errors import DarlsError, InputError, RefusedError
 from darls_common._net.address import Address
 from darls_common._net.channels import open_channel
 from darls_common._progress import Progress
-from darls_local._guard.audit import AuditLog, Entry
+from darls_local._guard.audit.log import AuditLog, Entry
 from darls_local._serving.server import Server
 from darls_local._serving.service import Service
 from tests.support.certs import StudyCerts

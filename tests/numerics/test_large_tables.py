@@ -12,8 +12,8 @@ from darls_common._sums.problems import Draw, Problem
 from darls_common._sums.rows import Rows
 from darls_common._v1 import sums_pb2
 from darls_common._variables import Variable
+from darls_local._guard.answers.sums import Sums
 from darls_local._guard.policy import Policy
-from darls_local._guard.sums import Sums
 
 COUNT = 40_001
 VARIABLES = (

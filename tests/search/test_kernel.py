@@ -103,11 +103,11 @@ def test_a_u_shape_is_one_curved_edge():
         covariances=[covariance_of(table)],
         straight=[[0], [1]],
         bends=[[], [2]],
-        edge_prices=prices,
-        bend_prices=prices,
+        edge_penalties=prices,
+        spline_penalties=prices,
     )
     assert search_orders(problem).graph.curved.tolist() == [[False, False], [True, False]]
-    assert not search_orders(replace(problem, takes_bends=np.zeros(2, bool))).graph.edges.any()
+    assert not search_orders(replace(problem, takes_splines=np.zeros(2, bool))).graph.edges.any()
 
 
 def degenerate_table(rng):
@@ -228,7 +228,7 @@ def test_a_signal_gets_through():
     [
         ({"covariances": [Covariance(np.full((3, 3), np.nan), 9)]}, None, "not finite"),
         ({"covariance_of": np.array([0, 1, 0])}, None, "does not exist"),
-        ({"edge_prices": np.full((3, 3), np.nan)}, None, "prices"),
+        ({"edge_penalties": np.full((3, 3), np.nan)}, None, "prices"),
         ({"straight": [[0], [], [2]]}, None, "straight column"),
         ({"required": np.eye(3, dtype=bool)}, None, "forbidden"),
         ({"required": np.roll(np.eye(3, dtype=bool), 1, axis=0)}, None, "cycle"),

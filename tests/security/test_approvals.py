@@ -20,9 +20,9 @@ from darls_common._v1 import site_pb2
 from darls_local._cli.approve import approve
 from darls_local._cli.decline import decline
 from darls_local._cli.studies import studies
-from darls_local._guard.audit import AuditLog, Caller
-from darls_local._guard.audit_summary import summarise
-from darls_local._guard.studies import StudyFolder
+from darls_local._guard.approval.folder import StudyFolder
+from darls_local._guard.audit.log import AuditLog, Caller
+from darls_local._guard.audit.summary import summarise
 from tests.support.clinics import request_for, write_clinic
 from tests.support.serving import ask, behind_server, summand
 from tests.support.stewards import asking_site, stewards, submit

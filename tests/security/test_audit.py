@@ -9,9 +9,9 @@ import pytest
 
 from darls_common._errors import DarlsError, InputError, RefusedError
 from darls_local._cli.audit import audit
-from darls_local._guard.audit import AuditLog
-from darls_local._guard.audit_summary import summarise
-from darls_local._guard.sums import Sums
+from darls_local._guard.answers.sums import Sums
+from darls_local._guard.audit.log import AuditLog
+from darls_local._guard.audit.summary import summarise
 from tests.support.clinics import request_for
 from tests.support.daemons import run_cli
 from tests.support.serving import ask, site_for

@@ -7,12 +7,12 @@ import stat
 import pytest
 from cryptography.hazmat.primitives import serialization
 
-from darls_central._federation.authority import Authority, read_request
+from darls_central._federation.certificates.authority import Authority, read_request
 from darls_common._errors import InputError
 from darls_common._net.certificates import to_pem
 from darls_common._net.credentials import load_credentials, read_certificates, read_key
-from darls_local._guard.access import Gate
-from darls_local._guard.enrolment import install_bundle, make_request
+from darls_local._guard.identity.access import Gate
+from darls_local._guard.identity.enrolment import install_bundle, make_request
 from tests.support.certs import StudyCerts
 from tests.support.daemons import run_cli
 

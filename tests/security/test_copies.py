@@ -9,7 +9,7 @@ from darls_common._net.credentials import load_credentials
 from darls_common._v1 import site_pb2
 from darls_local._guard.contents import hash_contents
 from darls_local._guard.gate import Site
-from darls_local._guard.masking import Masker
+from darls_local._guard.masking.masker import Masker
 from darls_local._guard.policy import Policy
 from darls_local._tables import open_table
 from tests.support.clinics import request_for

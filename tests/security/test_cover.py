@@ -14,7 +14,7 @@ from darls_central._study.file import gather_study
 from darls_common._errors import RefusedError
 from darls_common._progress import Progress
 from darls_common._v1 import site_pb2
-from darls_local._guard.masking import Session
+from darls_local._guard.masking.masker import Session
 from tests.support.clinics import entries, request_for
 from tests.support.serving import serving
 

@@ -14,7 +14,7 @@ from darls_common._net.protocol import SUMS
 from darls_common._sums.kinds import KINDS
 from darls_common._sums.problems import Draw, Problem
 from darls_common._v1 import sums_pb2
-from darls_local._guard.audit import AuditLog
+from darls_local._guard.audit.log import AuditLog
 from darls_local._guard.gate import Site
 from darls_local._guard.policy import Policy
 from darls_local._tables import open_table

@@ -17,7 +17,7 @@ from darls_common._net.channels import open_channel
 from darls_common._net.credentials import load_credentials
 from darls_common._net.protocol import MAX_REQUEST_BYTES, METHODS, PROTOCOL_VERSION, SUMS
 from darls_common._v1 import site_pb2
-from darls_local._guard.masking import Masker
+from darls_local._guard.masking.masker import Masker
 from darls_local._guard.policy import Policy
 from tests.support.clinics import CODING, SCHEMA, request_for
 from tests.support.mutation import mutated

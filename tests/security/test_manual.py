@@ -8,7 +8,7 @@ from darls_common._errors import DarlsError
 from darls_common._net.protocol import METHODS, SUMS
 from darls_common._sums.kinds import KINDS
 from darls_common._v1 import site_pb2
-from darls_local._guard.audit import Entry
+from darls_local._guard.audit.log import Entry
 from darls_local._guard.policy import Policy
 
 ROOT = Path(__file__).parents[2]

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from darls_central._federation import Connection, open_federation
-from darls_central._federation.remote import RemoteLink
+from darls_central._federation.transports.remote import RemoteLink
 from darls_common._errors import DarlsError, InputError, RefusedError
 from darls_common._hashes import sha256
 from darls_common._net import certificates, fixed_point
@@ -16,8 +16,8 @@ from darls_common._net.credentials import load_credentials
 from darls_common._net.protocol import SUMS, UnknownSessionError
 from darls_common._progress import Progress
 from darls_common._v1 import site_pb2
-from darls_local._guard import masking
-from darls_local._guard.masking import Masker
+from darls_local._guard.masking import masker as masking
+from darls_local._guard.masking.masker import Masker
 from darls_local._guard.policy import Policy
 from tests.support.certs import StudyCerts
 from tests.support.clinics import entries, request_for

@@ -8,13 +8,13 @@ from cryptography.hazmat.primitives.asymmetric import ec, rsa
 
 from darls_central._cli import certs as central
 from darls_central._federation import Connection, open_federation
-from darls_central._federation.authority import read_request
+from darls_central._federation.certificates.authority import read_request
 from darls_common._errors import InputError, RefusedError
 from darls_common._net import certificates
 from darls_common._net.credentials import load_credentials
 from darls_local._cli import certs as local
-from darls_local._guard.access import Gate
-from darls_local._guard.enrolment import install_bundle
+from darls_local._guard.identity.access import Gate
+from darls_local._guard.identity.enrolment import install_bundle
 from darls_local._guard.policy import Policy
 from darls_local._guard.protections import Upkeep, announce
 from tests.support.certs import StudyCerts

@@ -7,14 +7,14 @@ import grpc
 import pytest
 
 from darls_central._federation import Connection, diagnose, open_federation
-from darls_central._federation.authority import Authority, read_request
+from darls_central._federation.certificates.authority import Authority, read_request
 from darls_common._errors import InputError, RefusedError
 from darls_common._net import certificates
 from darls_common._net.address import Address
 from darls_common._net.credentials import load_credentials, read_certificates
 from darls_common._progress import Progress
-from darls_local._guard.access import Gate
-from darls_local._guard.enrolment import install_bundle
+from darls_local._guard.identity.access import Gate
+from darls_local._guard.identity.enrolment import install_bundle
 from tests.support.certs import StudyCerts
 from tests.support.clinics import entries, request_for
 from tests.support.daemons import run_cli

@@ -1,7 +1,7 @@
 """Certificate folders for a study, made by the code behind the `certs` commands."""
 
-from darls_central._federation.authority import Authority
-from darls_local._guard.enrolment import install_bundle, make_request
+from darls_central._federation.certificates.authority import Authority
+from darls_local._guard.identity.enrolment import install_bundle, make_request
 
 
 class StudyCerts:

@@ -34,7 +34,7 @@ def linear_problem(table, price=None, **options):
     return Problem(
         covariances=[covariance_of(table)],
         straight=[[column] for column in range(count)],
-        edge_prices=np.full((count, count), price or np.log(rows)),
+        edge_penalties=np.full((count, count), price or np.log(rows)),
         **options,
     )
 
@@ -62,13 +62,13 @@ def rich_problem(seed, count, rows=400):
         covariances=[covariance_of(table, site), covariance_of(table[100:], site[100:])],
         straight=straight,
         bends=bends,
-        edge_prices=np.where(forbidden, np.inf, 3.0 * np.outer(widths, widths) + 2),
-        bend_prices=3.0 * np.outer(extras, widths),
+        edge_penalties=np.where(forbidden, np.inf, 3.0 * np.outer(widths, widths) + 2),
+        spline_penalties=3.0 * np.outer(extras, widths),
         required=required,
         site_effects=("none", "all", "auto")[seed % 3],
-        site_prices=6.0 * widths,
+        site_penalties=6.0 * widths,
         covariance_of=rng.integers(2, size=count),
-        takes_bends=rng.random(count) < 0.8,
+        takes_splines=rng.random(count) < 0.8,
         fixed_variances=(widths == 1) * (rng.random(count) < 0.2) * 1.5,
         max_columns=(100, 100, 100, 4)[seed % 4],
         max_parents=(count, count, count, count, 1)[seed % 5],
@@ -79,15 +79,15 @@ def plain_score(problem, child, shapes, by_site):
     """Infinite if the family breaks a rule."""
     total, rows, within = problem.covariances[problem.covariance_of[child]]
     matrix, own = within if by_site else total, list(problem.straight[child])
-    given, price = [], by_site * problem.site_prices[child]
+    given, price = [], by_site * problem.site_penalties[child]
     for parent in np.flatnonzero(shapes):
         given += problem.straight[parent]
-        price += problem.edge_prices[parent, child]
+        price += problem.edge_penalties[parent, child]
         if shapes[parent] == CURVED:
-            if not (problem.takes_bends[child] and problem.bends[parent]):
+            if not (problem.takes_splines[child] and problem.bends[parent]):
                 return np.inf
             given += problem.bends[parent]
-            price += problem.bend_prices[parent, child]
+            price += problem.spline_penalties[parent, child]
     required = problem.required[:, child]
     beyond = len(given) > problem.max_columns or np.count_nonzero(shapes) > problem.max_parents
     if (shapes < required).any() or (beyond and (shapes > required).any()):

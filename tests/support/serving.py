@@ -8,10 +8,10 @@ from darls_common._net.address import Address
 from darls_common._net.protocol import SERVICE
 from darls_common._progress import Progress
 from darls_common._v1 import site_pb2
-from darls_local._guard.access import Gate
-from darls_local._guard.audit import Caller
+from darls_local._guard.audit.log import Caller
 from darls_local._guard.gate import Site
-from darls_local._guard.masking import Masker
+from darls_local._guard.identity.access import Gate
+from darls_local._guard.masking.masker import Masker
 from darls_local._guard.policy import Policy
 from darls_local._serving.server import Server
 from darls_local._tables import open_table

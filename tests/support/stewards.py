@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from darls_common._hashes import sha256
 from darls_common._net.protocol import PROTOCOL_VERSION
 from darls_common._v1 import site_pb2
-from darls_local._guard.approvals import Approvals, open_folder
+from darls_local._guard.approval.desk import Approvals, open_folder
 from darls_local._guard.gate import Site
 from darls_local._guard.policy import Policy
 from darls_local._tables import open_table

@@ -9,10 +9,10 @@ import pytest
 from darls_central._study.file import SiteEntry
 from darls_common._errors import InputError, RefusedError
 from darls_common._v1 import schema_pb2
-from darls_local._guard.description import describe
-from darls_local._guard.inspection import inspect, tally
+from darls_local._guard.answers.description import describe
+from darls_local._guard.answers.inspection import inspect, tally
+from darls_local._guard.disclosure.selections import select_rows
 from darls_local._guard.policy import Policy
-from darls_local._guard.rows import select_rows
 from darls_local._tables import open_table
 from tests.tables.sample import advised_lines, contents, written
 

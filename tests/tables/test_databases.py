@@ -15,7 +15,8 @@ import pytest
 from darls_central import learn
 from darls_common._errors import InputError
 from darls_common._v1.schema_pb2 import Column as Described
-from darls_local._tables import database, open_table, table_source
+from darls_local._tables import open_table, table_source
+from darls_local._tables.readers import database
 from tests.support.daemons import run_cli
 from tests.tables.sample import contents, mixed_table, written
 

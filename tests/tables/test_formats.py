@@ -9,7 +9,8 @@ import pyreadstat
 import pytest
 
 from darls_common._errors import InputError
-from darls_local._tables import delimited, open_table
+from darls_local._tables import open_table
+from darls_local._tables.readers import delimited
 from tests.tables.sample import contents, mixed_table, written
 
 FRAME = mixed_table(0, 400)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from darls_central._agreement.lacking import is_near_miss
+from darls_central._agreement.harmonising.absent_columns import is_near_miss
 from darls_common._errors import InputError
 from tests.tables.sample import advised_lines, agreement_of, mixed_table, split, study_of
 

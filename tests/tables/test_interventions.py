@@ -3,8 +3,8 @@ import pytest
 
 from darls_central._study.file import SiteEntry
 from darls_common._errors import InputError, RefusedError
+from darls_local._guard.disclosure.selections import select_rows
 from darls_local._guard.policy import Policy
-from darls_local._guard.rows import select_rows
 from darls_local._tables import open_table
 from tests.tables.sample import written
 

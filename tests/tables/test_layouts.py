@@ -5,7 +5,7 @@ import pytest
 
 from darls_common._errors import InputError
 from darls_local._tables import open_table
-from darls_local._tables.code_pages import guess_code_page
+from darls_local._tables.text.code_pages import guess_code_page
 from tests.tables.sample import contents, written
 
 BODY = [[20 + row * 7 % 13, row % 9 + 0.5, row % 7 + 0.25, 150 + row % 11] for row in range(40)]

@@ -16,7 +16,9 @@ import pytest
 
 from darls_common._errors import InputError
 from darls_common._v1.schema_pb2 import Column as Described
-from darls_local._tables import delimited, limits, open_table, table
+from darls_local._tables import capacity as limits
+from darls_local._tables import open_table, table
+from darls_local._tables.readers import delimited
 from tests.tables.sample import contents, mixed_table, written
 
 ROWS = 320

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from darls_central._result.exports.graphs import arcs
 from darls_central._result.records import ResultRecord
 from darls_central._result.report.directions import MARKS, UNSTABLE, mark_of, unstable_edges
-from darls_central._result.report.gaps import has_gaps
+from darls_central._result.report.missing_values import has_gaps
 from darls_common._terminal import aligned
 
 # Apostrophes that a name starts with are looked past, so that no two names become one.

@@ -5,7 +5,8 @@ import hashlib
 from importlib.resources import files
 
 from darls_central._result.records import ResultRecord
-from darls_central._result.report import fit, gaps, sections
+from darls_central._result.report import fit, sections
+from darls_central._result.report import missing_values as gaps
 from darls_central._result.report.effects import Effects
 from darls_central._result.report.forest import total_effects
 from darls_central._result.report.graph import claim_section, graph_section

@@ -13,8 +13,8 @@ from darls_central._result.report.directions import (
     mark_of,
     unstable_edges,
 )
-from darls_central._result.report.gaps import has_gaps
 from darls_central._result.report.markup import Content, tag
+from darls_central._result.report.missing_values import has_gaps
 from darls_central._result.report.tables import (
     Cell,
     Number,

@@ -53,9 +53,9 @@ class PackedProblem(_Record):
         ("max_columns", _INTEGERS),
         ("rows", _DOUBLES),
         ("fixed_variances", _DOUBLES),
-        ("site_prices", _DOUBLES),
-        ("edge_prices", _DOUBLES),
-        ("bend_prices", _DOUBLES),
+        ("site_penalties", _DOUBLES),
+        ("edge_penalties", _DOUBLES),
+        ("spline_penalties", _DOUBLES),
         ("required", _BYTES),
     )
 

@@ -35,15 +35,19 @@ def pack(problem: Problem) -> tuple[PackedProblem, Floats]:
 
     fixed = _filled(problem.fixed_variances, 0.0, count)
     _insist((fixed == 0) | (fixed > 0) & (widths == 1), "a fixed variance needs a single column")
-    site_prices = _filled(problem.site_prices, 0.0, count)
-    _insist(np.isfinite(site_prices), "the site's prices must be finite")
-    edge_prices = _filled(problem.edge_prices, np.inf, count, count).T.astype(float, order="C")
-    np.fill_diagonal(edge_prices, np.inf)
-    may_bend = np.outer(_filled(problem.takes_bends, True, count), sizes > widths)
-    bend_prices = np.where(may_bend, _filled(problem.bend_prices, np.inf, count, count).T, np.inf)
-    _insist((edge_prices >= 0) & (bend_prices >= 0), "prices must not be negative")
+    site_penalties = _filled(problem.site_penalties, 0.0, count)
+    _insist(np.isfinite(site_penalties), "the site's prices must be finite")
+    edge_penalties = _filled(problem.edge_penalties, np.inf, count, count).T.astype(
+        float, order="C"
+    )
+    np.fill_diagonal(edge_penalties, np.inf)
+    may_bend = np.outer(_filled(problem.takes_splines, True, count), sizes > widths)
+    spline_penalties = np.where(
+        may_bend, _filled(problem.spline_penalties, np.inf, count, count).T, np.inf
+    )
+    _insist((edge_penalties >= 0) & (spline_penalties >= 0), "prices must not be negative")
     required = _filled(problem.required, False, count, count).T.astype(bool)
-    _insist(np.isfinite(edge_prices[required]), "a required edge is forbidden")
+    _insist(np.isfinite(edge_penalties[required]), "a required edge is forbidden")
 
     packed = PackedProblem(
         variables=count,
@@ -62,9 +66,9 @@ def pack(problem: Problem) -> tuple[PackedProblem, Floats]:
         ).clip(0, starts[-1]),
         rows=rows,
         fixed_variances=fixed / variances[starts[:-1]],
-        site_prices=site_prices,
-        edge_prices=edge_prices,
-        bend_prices=bend_prices,
+        site_penalties=site_penalties,
+        edge_penalties=edge_penalties,
+        spline_penalties=spline_penalties,
         required=required,
     )
     logs = np.concatenate([[0], np.log(variances).cumsum()])

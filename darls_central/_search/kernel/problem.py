@@ -34,16 +34,16 @@ class Problem:
     # For each variable, its columns in the matrices. Columns that nobody owns are ignored.
     straight: Sequence[Sequence[int]]
     bends: Sequence[Sequence[int]] | None = None
-    # Infinity forbids. `bend_prices` is what a curved edge costs more than a straight one.
-    edge_prices: Floats
-    bend_prices: Floats | None = None
+    # Infinity forbids. `spline_penalties` is what a curved edge costs more than a straight one.
+    edge_penalties: Floats
+    spline_penalties: Floats | None = None
     required: Flags | None = None
     # A child that takes the site is scored within sites.
     site_effects: Literal["none", "all", "auto"] = "none"
     # The next five have an entry for each child.
-    site_prices: Floats | None = None
+    site_penalties: Floats | None = None
     covariance_of: Integers | None = None  # by default the first
-    takes_bends: Flags | None = None  # by default all do
+    takes_splines: Flags | None = None  # by default all do
     fixed_variances: Floats | None = None  # 0 where it is estimated
     max_columns: Integers | int | None = None  # of parents; never more than half the rows
     # Required parents count towards both limits, but are kept even beyond them.

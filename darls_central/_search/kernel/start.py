@@ -67,8 +67,8 @@ def first_families(problem: PackedProblem, start: Graph | None) -> tuple[Integer
     by_site = np.full(count, problem.site_effects > 0)
     if start is None:
         return edges.astype(np.uint8), by_site
-    edges |= np.logical_and(start.edges.T, np.isfinite(arrays["edge_prices"]))
-    curved = edges & np.logical_and(start.curved.T, np.isfinite(arrays["bend_prices"]))
+    edges |= np.logical_and(start.edges.T, np.isfinite(arrays["edge_penalties"]))
+    curved = edges & np.logical_and(start.curved.T, np.isfinite(arrays["spline_penalties"]))
     if problem.site_effects == SITE_EFFECTS.index("auto"):
         by_site[:] = start.by_site
     return edges.astype(np.uint8) + curved, by_site

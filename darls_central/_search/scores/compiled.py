@@ -25,11 +25,13 @@ def kernel_problem(scorer: CovarianceScorer) -> kernel.Problem:
         ],
         straight=[range(coding.own(j).start, coding.own(j).stop) for j in nodes],
         bends=[range(coding.own(j).stop, coding.block(j).stop) for j in nodes],
-        edge_prices=np.where(permitted, np.array([*map(covariance.edge_prices, nodes)]).T, np.inf),
-        bend_prices=np.array([*map(covariance.bend_prices, nodes)]).T,
+        edge_penalties=np.where(
+            permitted, np.array([*map(covariance.edge_penalties, nodes)]).T, np.inf
+        ),
+        spline_penalties=np.array([*map(covariance.spline_penalties, nodes)]).T,
         required=_as_matrix(constraints.required),
         site_effects=scorer.site_effects,
-        site_prices=np.array([*map(covariance.site_price, nodes)]),
+        site_penalties=np.array([*map(covariance.site_penalty, nodes)]),
         covariance_of=np.array([*map(matrices.index, sample.moments)]),
         fixed_variances=np.array([sample.fixed_dispersions.get(j, 0.0) for j in nodes]),
         max_columns=np.maximum(sample.pool.max_parameters // coding.own_widths - 1, 0),
@@ -42,7 +44,7 @@ def without_hopeless_bends(problem: kernel.Problem) -> kernel.Problem:
     Bends are most of the kernel's work. A variable keeps its own only if they show some share of
     their price in some child: on their own, or given all the other variables.
     """
-    if problem.bends is None or problem.bend_prices is None or not any(problem.bends):
+    if problem.bends is None or problem.spline_penalties is None or not any(problem.bends):
         return problem
     own, bent = (np.concatenate(each).astype(int) for each in (problem.straight, problem.bends))
     owners, benders = (
@@ -63,7 +65,7 @@ def without_hopeless_bends(problem: kernel.Problem) -> kernel.Problem:
             np.add.at(found, (benders[:, None], owners), rows / 2 * squares)
             gains = np.maximum(gains, found)
     np.fill_diagonal(gains, 0)
-    hopeful = gains > tuning.HOPEFUL_BEND * problem.bend_prices
+    hopeful = gains > tuning.HOPEFUL_BEND * problem.spline_penalties
     bends = [each if row.any() else () for each, row in zip(problem.bends, hopeful, strict=True)]
     return replace(problem, bends=bends)
 

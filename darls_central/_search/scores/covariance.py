@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from darls_central._fitting.sample import Moments, Sample
+from darls_central._fitting.moments import Moments, SampleMoments
 from darls_central._graphs.parents import Parents
 from darls_central._graphs.sets import (
     VariableSet,
@@ -13,7 +13,7 @@ from darls_central._graphs.sets import (
     members,
 )
 from darls_central._search import tuning
-from darls_central._search.scores.prices import Prices
+from darls_central._search.scores.penalties import Penalties
 from darls_common._glm import Floats, Ints
 
 _LEAST_VARIANCE = 1e-11
@@ -31,7 +31,7 @@ class Outlook(NamedTuple):
     promising_mask: VariableSet
 
 
-def with_noise(sample: Sample, moments: Moments) -> tuple[Floats, Floats]:
+def with_noise(sample: SampleMoments, moments: Moments) -> tuple[Floats, Floats]:
     """
     The covariance, and that within sites. A category that others determine would score without
     bound as a Gaussian. This much noise bounds it, and is too little to show as a dependence.
@@ -44,12 +44,12 @@ def with_noise(sample: Sample, moments: Moments) -> tuple[Floats, Floats]:
 
 
 class CovarianceScores:
-    def __init__(self, sample: Sample, prices: Prices) -> None:
+    def __init__(self, sample: SampleMoments, prices: Penalties) -> None:
         self.sample = sample
         self.prices = prices
         self.count = len(sample.moments)
         coding = sample.pool.coding
-        self._bend_widths = coding.block_widths - coding.own_widths
+        self._spline_widths = coding.block_widths - coding.own_widths
         # Adding up by this gives each variable's own columns, and then each one's bends.
         ends = (coding.block_starts + coding.own_widths)[coding.owners]
         self._parts = (coding.owners + self.count * (np.arange(coding.size) >= ends))[1:]
@@ -62,27 +62,27 @@ class CovarianceScores:
     def pooled(self, within_sites: bool) -> Floats:
         return self.matrices[self.sample.everything][within_sites]
 
-    def site_price(self, node: int) -> float:
+    def site_penalty(self, node: int) -> float:
         others = max(self.sample.moments[node].sites - 1, 0)
         size = self.sample.pool.coding.own_widths[node] * others
         return float(self.prices.parameter * size + self.prices.parent) * self.prices.factor(
             node, node
         )
 
-    def edge_prices(self, node: int) -> Floats:
+    def edge_penalties(self, node: int) -> Floats:
         """By parent, for a straight edge."""
         widths, prices = self.sample.pool.coding.own_widths, self.prices
         return (prices.parameter * widths[node] * widths + prices.parent) * prices.factors(node)
 
-    def bend_prices(self, node: int) -> Floats:
+    def spline_penalties(self, node: int) -> Floats:
         """By parent, for what a curved edge has more."""
         coding, prices = self.sample.pool.coding, self.prices
         price = prices.parameter * coding.own_widths[node] * prices.factors(node)
         if not coding.families[node].quadratic:
             price = price + tuning.LIKELY_BEND * self.sample.moments[node].rows / np.maximum(
-                self._bend_widths, 1
+                self._spline_widths, 1
             )
-        return price * self._bend_widths + (
+        return price * self._spline_widths + (
             0 if prices.surcharges is None else prices.surcharges[node]
         )
 
@@ -98,7 +98,7 @@ class CovarianceScores:
             block = np.s_[end - coding.own_widths[node] : end]
             for larger, smaller in pairs:
                 sizes = [np.linalg.slogdet(each[block, block])[1] for each in (larger, smaller)]
-                if self.sample.rows * (sizes[0] - sizes[1]) / 2 > 0.7 * self.site_price(node):
+                if self.sample.rows * (sizes[0] - sizes[1]) / 2 > 0.7 * self.site_penalty(node):
                     return True
         return False
 
@@ -133,12 +133,12 @@ class CovarianceScores:
             scale = half_rows
         # Score tests for the others, and Wald tests for the parents. A block's mean variance
         # stands for its covariance, which keeps them cheap and blind to the reference level.
-        costs = np.concatenate([self.edge_prices(node), self.bend_prices(node)])
+        costs = np.concatenate([self.edge_penalties(node), self.spline_penalties(node)])
         totals = (np.bincount(self._parts, each[1:], len(costs)) for each in (explained, spare))
-        widths = np.concatenate([pool.coding.own_widths, self._bend_widths])
+        widths = np.concatenate([pool.coding.own_widths, self._spline_widths])
         gains = scale * widths * next(totals) / np.maximum(next(totals), 1e-9)
         taken = [*parents.members, *(self.count + j for j in members(parents.curved))]
-        score = half_rows * misfit + costs[taken].sum() + parents.by_site * self.site_price(node)
+        score = half_rows * misfit + costs[taken].sum() + parents.by_site * self.site_penalty(node)
         smaller = self._smaller(
             parents, (scale * used).tolist(), precision.diagonal().tolist(), costs
         )
@@ -168,7 +168,7 @@ class CovarianceScores:
         # The true likelihood asks no more for a bend than for any other parameters.
         fair = costs.copy()
         fair[self.count :] = (
-            prices.parameter * coding.own_widths[node] * prices.factors(node) * self._bend_widths
+            prices.parameter * coding.own_widths[node] * prices.factors(node) * self._spline_widths
         )
         bars = chance + tuning.PROMISING_SHARE * (fair - chance)
         gains[parents.members] = bars[parents.members] = costs[parents.members] = 0

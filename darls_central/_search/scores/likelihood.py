@@ -2,11 +2,11 @@
 
 import math
 
-from darls_central._fitting.sample import Sample
+from darls_central._fitting.moments import SampleMoments
 from darls_central._fitting.tasks import Future, spawn
 from darls_central._fitting.unpenalised import Fit, fit_node
 from darls_central._graphs.parents import NO_PARENTS, Parents
-from darls_central._search.scores.prices import Prices
+from darls_central._search.scores.penalties import Penalties
 
 _Key = tuple[int, Parents]
 
@@ -14,7 +14,7 @@ _Key = tuple[int, Parents]
 class NodeFits:
     """Warm starts come from the same model in `earlier` rows, or else from a model `near` it."""
 
-    def __init__(self, sample: Sample, earlier: "NodeFits | None" = None) -> None:
+    def __init__(self, sample: SampleMoments, earlier: "NodeFits | None" = None) -> None:
         self.sample = sample
         self._earlier = earlier._exact if earlier else {}
         self._exact: dict[_Key, Future[Fit | None]] = {}
@@ -28,7 +28,7 @@ class NodeFits:
         return known
 
     def rough(
-        self, node: int, parents: Parents, rival: Parents, prices: Prices
+        self, node: int, parents: Parents, rival: Parents, prices: Penalties
     ) -> Future[Fit | None]:
         """May be given up once it cannot beat the parents `rival`, whose exact fit must be done."""
         if known := self._exact.get((node, parents)) or self._rough.get((node, parents)):
@@ -37,12 +37,12 @@ class NodeFits:
         if best is None:
             return self.exact(node, parents)
         pool = self.sample.pool
-        rival_price = prices.of_model(pool, node, rival, best.parameters)
+        rival_penalty = prices.of_model(pool, node, rival, best.parameters)
         precision = pool.coding.scalings[node].precision
         loss_per_nat = self.sample.dispersion(node, best.loss) * precision
 
         def ceiling(parameters: float) -> float:
-            saving = rival_price - prices.of_model(pool, node, parents, parameters)
+            saving = rival_penalty - prices.of_model(pool, node, parents, parameters)
             return best.loss + loss_per_nat * (saving + 1)
 
         family = self.sample.pool.terms(parents), parents.by_site
@@ -52,7 +52,7 @@ class NodeFits:
         )
         return known
 
-    def score(self, node: int, parents: Parents, fit: Fit | None, prices: Prices) -> float:
+    def score(self, node: int, parents: Parents, fit: Fit | None, prices: Penalties) -> float:
         """In nats: half of BIC, with the prior."""
         if fit is None:
             self.sample.pool.capped.add(node)
@@ -61,7 +61,7 @@ class NodeFits:
             self.sample.pool, node, parents, fit.parameters
         )
 
-    def known_scores(self, node: int, prices: Prices) -> dict[Parents, float]:
+    def known_scores(self, node: int, prices: Penalties) -> dict[Parents, float]:
         """Of each model that was fitted. For one that was given up, the best guess."""
         scores = {}
         for parents in self._tried[node]:

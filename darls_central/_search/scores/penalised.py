@@ -9,7 +9,7 @@ import numpy as np
 
 from darls_central._fitting.dane import solve_lasso
 from darls_central._fitting.lasso import Lasso, Point
-from darls_central._fitting.sample import Sample
+from darls_central._fitting.moments import SampleMoments
 from darls_central._fitting.tasks import Future, spawn
 from darls_central._graphs.parents import Parents
 from darls_central._graphs.sets import (
@@ -32,7 +32,7 @@ class Penalty:
     kind: Literal["lasso", "mcp"]
     raw: bool
 
-    def thresholds(self, sample: Sample, node: int) -> Floats:
+    def thresholds(self, sample: SampleMoments, node: int) -> Floats:
         """For λ = 1: the weight of each parent's standardised block against the mean loss."""
         coding = sample.pool.coding
         dilution = sample.rows / max(sample.moments[node].rows, 1)
@@ -42,7 +42,7 @@ class Penalty:
         return dilution * loss_unit * raw_scales(sample, node)
 
 
-def raw_scales(sample: Sample, node: int) -> Floats:
+def raw_scales(sample: SampleMoments, node: int) -> Floats:
     """What turns the norm of each parent's block into that of its coefficients in user's units."""
     coding = sample.pool.coding
     own = coding.scalings[node].gain * coding.scalings[node].transform[0, 0]
@@ -59,7 +59,7 @@ class Solved(NamedTuple):
 class PenalisedScorer:
     """Scores are for each row, as in the paper. `tolerance` bounds the violation of optimality."""
 
-    sample: Sample
+    sample: SampleMoments
     constraints: Constraints
     penalty: Penalty
     strength: float  # λ

@@ -17,7 +17,7 @@ from darls_central._search import tuning
 from darls_central._search.orders.ordering import Choice
 from darls_central._search.scores.covariance import CovarianceScores, Outlook
 from darls_central._search.scores.likelihood import NodeFits
-from darls_central._search.scores.prices import Prices
+from darls_central._search.scores.penalties import Penalties
 from darls_central._study.knowledge import Constraints
 from darls_central._study.settings import SiteEffects
 
@@ -105,7 +105,7 @@ class LikelihoodScorer(_Stepwise):
     @property
     def dense(self) -> bool:
         """Whether the start had so many edges that it raised the prices."""
-        return self.covariance.prices.parameter > Prices.of(self.covariance.sample).parameter
+        return self.covariance.prices.parameter > Penalties.of(self.covariance.sample).parameter
 
     async def choose(self, node: int, before: VariableSet, previous: Parents) -> Choice:
         parents, allowed = self._start(node, before, previous)
@@ -190,5 +190,5 @@ class LikelihoodScorer(_Stepwise):
             return []
         switched, outlook = parents.with_site(not parents.by_site), self.covariance.outlook
         increase = outlook(node, switched).score - outlook(node, parents).score
-        doubt = (0.6 if switched.by_site else 2) * self.covariance.site_price(node)
+        doubt = (0.6 if switched.by_site else 2) * self.covariance.site_penalty(node)
         return [switched] if increase < doubt else []

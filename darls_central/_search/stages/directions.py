@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from darls_central._fitting.sample import Sample
+from darls_central._fitting.moments import SampleMoments
 from darls_central._fitting.tasks import gather, spawn
 from darls_central._graphs.equivalence import essential_graph
 from darls_central._graphs.parents import Arc, Parents, edges_of
@@ -22,7 +22,7 @@ from darls_central._study.knowledge import Constraints
 
 
 def label_by_structure(
-    sample: Sample, constraints: Constraints, parents: Sequence[Parents]
+    sample: SampleMoments, constraints: Constraints, parents: Sequence[Parents]
 ) -> dict[Arc, Direction]:
     edges = edges_of(parents)
     known = [edge for edge in edges if constraints.fixes(*edge)]
@@ -56,7 +56,7 @@ async def orient(
     return chosen, labels | dict.fromkeys(doubted, "undetermined")
 
 
-def _experiment_tells(sample: Sample, first: int, second: int) -> bool:
+def _experiment_tells(sample: SampleMoments, first: int, second: int) -> bool:
     """Whether in some rows an experiment set one of the two and not the other."""
     one, other = sample.moments[first], sample.moments[second]
     return one.rows != other.rows or not np.allclose(one.means, other.means, 0, 1e-12)

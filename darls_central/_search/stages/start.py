@@ -7,7 +7,7 @@ from random import Random
 
 import numpy as np
 
-from darls_central._fitting.sample import Sample
+from darls_central._fitting.moments import SampleMoments
 from darls_central._graphs.parents import Parents, edges_of
 from darls_central._graphs.sets import (
     members,
@@ -24,20 +24,20 @@ from darls_central._search.scores.compiled import (
     without_hopeless_bends,
 )
 from darls_central._search.scores.covariance import CovarianceScores
-from darls_central._search.scores.prices import Prices
+from darls_central._search.scores.penalties import Penalties
 from darls_central._search.scores.stepwise import CovarianceScorer
 from darls_central._study.knowledge import Constraints
 from darls_central._study.settings import SiteEffects
 
 
 def covariance_scorer(
-    sample: Sample,
+    sample: SampleMoments,
     constraints: Constraints,
     site_effects: SiteEffects,
-    prices: Prices | None = None,
+    prices: Penalties | None = None,
 ) -> CovarianceScorer:
-    covariance = CovarianceScores(sample, prices or Prices.of(sample))
-    # Settled once, so that alike sites cost nothing.
+    covariance = CovarianceScores(sample, prices or Penalties.of(sample))
+    # Specified once, so that alike sites cost nothing.
     alike = site_effects == "auto" and not covariance.sites_differ()
     return CovarianceScorer(covariance, constraints, "none" if alike else site_effects)
 
@@ -74,19 +74,19 @@ async def find_starts(
     scorer, rough = fair, None
     if sample.pool.bendy or not exact:
         wary = prices.wary_of_curves(sample, tuning.DOUBTFUL_BEND)
-        rough = await _rough_order(_at_prices(fair, wary), rng, watcher)
+        rough = await _rough_order(_at_penalties(fair, wary), rng, watcher)
         curved = sum(parents.curved.bit_count() for parents in rough.parents)
         if curved > tuning.FEW_CURVES * len(edges_of(rough.parents)):
             wary = prices.wary_of_curves(sample, tuning.LIKELY_BEND)
-            rough = await _rough_order(_at_prices(fair, wary), rng, watcher, rough)
+            rough = await _rough_order(_at_penalties(fair, wary), rng, watcher, rough)
         curves = (await Ordering.of(fair, rough.order, rough.parents)).parents
-        scorer = _at_prices(fair, wary.trusting(curves))
+        scorer = _at_penalties(fair, wary.trusting(curves))
     start = await order_by_covariance(scorer, rng, watcher, near=rough)
 
     # Most edges of a dense graph are slight, and stand in for misfit or for a hidden cause.
     if (density := len(edges_of(start.parents)) / len(start.order)) > tuning.SPARSE:
         factor = min(1 + tuning.DENSE_SURCHARGE * (density - tuning.SPARSE), tuning.MOST_SURCHARGE)
-        scorer = _at_prices(scorer, scorer.covariance.prices.scaled(factor))
+        scorer = _at_penalties(scorer, scorer.covariance.prices.scaled(factor))
         start = await order_by_covariance(scorer, rng, watcher, tuning.FURTHER_RESTARTS, start)
     return scorer, [start] if exact or rough is None else [start, rough]
 
@@ -96,11 +96,13 @@ async def _rough_order(
 ) -> Ordering:
     """From the strong edges alone."""
     prices, rows = scorer.covariance.prices, scorer.covariance.sample.rows
-    strong = _at_prices(scorer, prices._replace(parent=prices.parent + tuning.DOUBTFUL_EDGE * rows))
+    strong = _at_penalties(
+        scorer, prices._replace(parent=prices.parent + tuning.DOUBTFUL_EDGE * rows)
+    )
     return await order_by_covariance(strong, rng, watcher, tuning.FURTHER_RESTARTS, near)
 
 
-def _at_prices(scorer: CovarianceScorer, prices: Prices) -> CovarianceScorer:
+def _at_penalties(scorer: CovarianceScorer, prices: Penalties) -> CovarianceScorer:
     return replace(scorer, covariance=CovarianceScores(scorer.covariance.sample, prices))
 
 

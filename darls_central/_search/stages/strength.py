@@ -15,7 +15,7 @@ from darls_central._search import tuning
 from darls_central._search.orders.ordering import Ordering
 from darls_central._search.scores.likelihood import NodeFits
 from darls_central._search.scores.penalised import PenalisedScorer, Solved
-from darls_central._search.scores.prices import Prices
+from darls_central._search.scores.penalties import Penalties
 
 
 class PathPoint(NamedTuple):
@@ -73,7 +73,7 @@ async def without_shrinkage(point: PathPoint, fits: NodeFits) -> PathPoint:
     Shrinkage raises a penalised fit's loss, so its own BIC nearly always picks the least λ.
     """
     sample, graph = point.scorer.sample, point.ordering.parents
-    count, prices = len(sample.moments), Prices(math.log(sample.rows) / 2, 0)
+    count, prices = len(sample.moments), Penalties(math.log(sample.rows) / 2, 0)
     asked = [fits.exact(node, parents) for node, parents in enumerate(graph)]
     half = sum(
         [

@@ -8,7 +8,7 @@ from itertools import pairwise
 from darls_central._result.report.layout.ranks import Link
 
 # Effort is counted in edge segments, not seconds, so that every machine draws the same picture.
-_MAX_BENDS = 12_000
+_MAX_SPLINE_TERMS = 12_000
 _SEGMENT_SWEEPS = 18_000
 _SWEEPS = 8
 _MAX_STARTS = 30
@@ -38,7 +38,7 @@ class Layers:
     def _add_chain(self, source: int, target: int) -> None:
         passed = range(self.ranks[source] + 1, self.ranks[target])
         first = len(self.ranks)
-        if passed and first + len(passed) > self.size + _MAX_BENDS:
+        if passed and first + len(passed) > self.size + _MAX_SPLINE_TERMS:
             self.chains[source, target] = [source, target]
             return
         self.chains[source, target] = [source, *range(first, first + len(passed)), target]

@@ -20,8 +20,8 @@ typedef struct {
     const double *floors;   /* [matrix][variable][curved]: the block's least eigenvalue */
     const int32_t *matrix_of; /* [child][by_site] */
     const int32_t *max_columns;
-    const double *rows, *fixed_variances, *site_prices;
-    const double *edge_prices, *bend_prices;
+    const double *rows, *fixed_variances, *site_penalties;
+    const double *edge_penalties, *spline_penalties;
     const uint8_t *required;
 } Problem;
 

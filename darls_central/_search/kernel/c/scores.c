@@ -18,17 +18,17 @@ typedef struct {
     int fixed, overfull;
 } Regression;
 
-static double price_of(const Problem *problem, int child, int parent, int shape) {
+static double penalty_of(const Problem *problem, int child, int parent, int shape) {
     size_t at = pair(problem, child, parent);
     if (shape == ABSENT) return 0;
-    return problem->edge_prices[at] + (shape == CURVED ? problem->bend_prices[at] : 0);
+    return problem->edge_penalties[at] + (shape == CURVED ? problem->spline_penalties[at] : 0);
 }
 
 static void offer(const Regression *fit, int parent, int shape, double ratio) {
     const Problem *problem = &fit->scorer->problem;
     Family *family = fit->family;
-    double saved = price_of(problem, family->child, parent, fit->scorer->shapes[parent]) -
-                   price_of(problem, family->child, parent, shape);
+    double saved = penalty_of(problem, family->child, parent, fit->scorer->shapes[parent]) -
+                   penalty_of(problem, family->child, parent, shape);
     double gain = saved - fit->weight * (fit->fixed ? ratio - 1 : log(ratio));
     double steps = gain / problem->resolution;
     if (!(steps >= 1 || fit->overfull)) return;
@@ -109,8 +109,8 @@ static void offer_additions(const Regression *fit) {
     size_t columns = problem->columns;
     int child = fit->family->child, given = fit->family->columns;
     const double *floors = problem->floors + 2 * pair(problem, fit->factor->matrix, 0);
-    const double *edge_prices = problem->edge_prices + pair(problem, child, 0);
-    const double *bend_prices = problem->bend_prices + pair(problem, child, 0);
+    const double *edge_penalties = problem->edge_penalties + pair(problem, child, 0);
+    const double *spline_penalties = problem->spline_penalties + pair(problem, child, 0);
     const double *taken = scorer->taken, *shared = scorer->shared, weight = fit->weight;
     sum_squares(scorer->taken, fit->factor->rows, given, columns);
     sum_squares(scorer->shared, fit->factor->rows + given * columns, problem->widths[child],
@@ -120,25 +120,25 @@ static void offer_additions(const Regression *fit) {
     if (columns == (size_t)problem->variables) { /* one column each: the bound is nearly exact */
         for (size_t j = 0; j < columns; j++) {
             double left = floors[2 * j] - taken[j] - shared[j];
-            if (!(weight * shared[j] > edge_prices[j] * left)) continue;
+            if (!(weight * shared[j] > edge_penalties[j] * left)) continue;
             double spare = left + shared[j], least = problem->ridge / 2;
-            if (edge_prices[j] < INFINITY && !scorer->shapes[j] && spare > least)
+            if (edge_penalties[j] < INFINITY && !scorer->shapes[j] && spare > least)
                 offer(fit, j, STRAIGHT, (left > least ? left : least) / spare);
         }
         return;
     }
     for (int parent = 0; parent < problem->variables; parent++) {
         int held = scorer->shapes[parent], shape = ABSENT;
-        if (held == CURVED || edge_prices[parent] == INFINITY) continue;
+        if (held == CURVED || edge_penalties[parent] == INFINITY) continue;
         int j = problem->starts[parent], bends = j + problem->widths[parent];
-        double lost = 0, common = 0, price = held ? 0 : edge_prices[parent];
+        double lost = 0, common = 0, price = held ? 0 : edge_penalties[parent];
         for (; j < bends; j++) lost += taken[j], common += shared[j];
         if (!held && weight * common > price * (floors[2 * parent] - lost - common))
             shape = STRAIGHT;
-        if (bend_prices[parent] < INFINITY) {
+        if (spline_penalties[parent] < INFINITY) {
             if (held) lost = common = 0;
             for (; j < problem->starts[parent + 1]; j++) lost += taken[j], common += shared[j];
-            price += bend_prices[parent];
+            price += spline_penalties[parent];
             if (weight * common > price * (floors[2 * parent + 1] - lost - common)) shape = CURVED;
         }
         if (shape != ABSENT) offer_growth(fit, parent, shape);
@@ -202,11 +202,11 @@ void score_family(Scorer *scorer, Family *family) {
     const Problem *problem = &scorer->problem;
     const Edge *end = family->edges + family->edge_count;
     int child = family->child;
-    family->score = family->by_site ? problem->site_prices[child] : 0;
+    family->score = family->by_site ? problem->site_penalties[child] : 0;
     for (const Edge *edge = family->edges; edge < end; edge++) {
         scorer->shapes[edge->parent] = edge->shape;
         family->columns += width_of(problem, edge->parent, edge->shape);
-        family->score += price_of(problem, child, edge->parent, edge->shape);
+        family->score += penalty_of(problem, child, edge->parent, edge->shape);
     }
     const Factor *factor = factor_for(scorer, family);
     double fixed = problem->fixed_variances[child];

@@ -1,0 +1,1 @@
+"""What the analyst is told of the columns, with the fixes."""

@@ -1,0 +1,1 @@
+"""From the sites' columns to the study's variables and rows."""

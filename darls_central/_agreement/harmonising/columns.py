@@ -1,0 +1,191 @@
+"""Asking the sites to describe their tables, and matching the columns by name."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+from darls_central._agreement.advice.site_decisions import needs_spellings
+from darls_central._agreement.remarks import listed
+from darls_central._federation import Federation
+from darls_central._study.file import Declaration, Study
+from darls_common._described import WITHHELD
+from darls_common._errors import InputError
+from darls_common._glm.families import FAMILIES
+from darls_common._labels import did_you_mean, label_key, name_key, natural_order
+from darls_common._v1 import schema_pb2, site_pb2
+from darls_common._v1.schema_pb2 import Column as Described
+
+_NO_VALUES = (Described.KIND_EMPTY, Described.KIND_CONSTANT)
+_PLACES = ("site", "centre", "center", "hospital", "clinic", "institution")
+
+
+@dataclass
+class PooledColumn:
+    """One column, as each site that has it describes it."""
+
+    name: str
+    declared: Declaration
+    at: dict[str, Described]
+    named_by_study: bool = False
+    outdated: tuple[str, ...] = ()  # sites that keep it from being read `as_written`
+
+    def sites_with(self, *kinds: Described.Kind) -> list[str]:
+        return [site for site, described in self.at.items() if described.kind in kinds]
+
+    @property
+    def excluded(self) -> bool:
+        return bool(self.sites_with(Described.KIND_NOT_ASKED))
+
+    @property
+    def as_written(self) -> bool:
+        return any(described.as_written for described in self.at.values())
+
+    @cached_property
+    def filled(self) -> dict[str, Described]:
+        kinds = (Described.KIND_NUMBER, Described.KIND_TEXT)
+        return {site: self.at[site] for site in self.sites_with(*kinds)}
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """All that some site names, each in one spelling."""
+        spellings: dict[str, list[str]] = {}
+        for described in self.filled.values():
+            for label in described.labels:
+                spellings.setdefault(label_key(label), []).append(label)
+        return sorted(map(_usual_spelling, spellings.values()), key=natural_order)
+
+    @property
+    def varies(self) -> bool:
+        """Whether it has two values over all sites, though perhaps not at any one."""
+        constants = self.sites_with(Described.KIND_CONSTANT)
+        tags = {self.at[site].constant_tag for site in constants}
+        return len(tags) > 1 or len(self.sites_with(*_NO_VALUES)) < len(self.at)
+
+    @property
+    def names_the_site(self) -> bool:
+        """Site effects do such a column's work, so its values need not leave."""
+        return (
+            name_key(self.name).removesuffix("name").removesuffix("id").strip(" _.") in _PLACES
+            and len(self.sites_with(*_NO_VALUES)) == len(self.at)
+            and self.declared == Declaration()
+        )
+
+
+def _known_to_all(family: str) -> str:
+    """A site of the first release must be able to follow the agreement."""
+    return family and FAMILIES[family].stand_in
+
+
+def declared_variable(name: str, declared: Declaration) -> schema_pb2.Variable:
+    return schema_pb2.Variable(
+        name=name,
+        family=_known_to_all(declared.family or ("multinomial" if declared.categorical else "")),
+        missing_values=declared.missing_values,
+        missing_as_level=declared.missing_as_level,
+        merges=[
+            schema_pb2.Merge(level=level, labels=labels)
+            for level, labels in sorted(declared.merge.items())
+        ],
+        transform=declared.transform or "",
+    )
+
+
+def describe_sites(
+    federation: Federation, study: Study, gaps_allowed: bool
+) -> tuple[dict[str, schema_pb2.Description], list[PooledColumn]]:
+    """Each site's description, and every column in the order of their names."""
+
+    def ask(
+        varying: list[PooledColumn], coded: Iterable[PooledColumn] = ()
+    ) -> dict[str, schema_pb2.Description]:
+        variables = {
+            name_key(name): declared_variable(name, declared)
+            for name, declared in study.variables.items()
+        }
+        for column in varying:
+            variable = schema_pb2.Variable(name=column.name)
+            variables.setdefault(name_key(column.name), variable).varies = True
+        for column in coded:
+            variable = schema_pb2.Variable(name=column.name)
+            variables.setdefault(name_key(column.name), variable).as_written = True
+        schema = schema_pb2.Schema(
+            variables=variables.values(),
+            missing_values=study.missing_values,
+            excluded=study.exclude,
+            included=study.include,
+        )
+        replies = federation.ask_each("Describe", site_pb2.Request(schema=schema))
+        return {
+            site: reply.description for site, reply in zip(federation.names, replies, strict=True)
+        }
+
+    descriptions = ask([])
+    columns = _match(descriptions, study)
+    # A site names the value of a constant column only once it is known to differ elsewhere.
+    if varying := [
+        column
+        for column in columns
+        if column.varies
+        and not column.names_the_site
+        and column.sites_with(Described.KIND_CONSTANT)
+        and not column.sites_with(*WITHHELD)
+        and (gaps_allowed or len(column.at) == len(descriptions))
+    ]:
+        descriptions = ask(varying)
+        columns = _match(descriptions, study)
+    if coded := [column for column in columns if needs_spellings(column)]:
+        spelt = ask(varying, coded)
+        outdated = tuple(
+            site
+            for site, description in spelt.items()
+            if not any(described.as_written for described in description.columns)
+            and any(site in column.filled for column in coded)
+        )
+        if not outdated:
+            return spelt, _match(spelt, study)
+        for column in coded:
+            column.outdated = outdated
+    return descriptions, columns
+
+
+def _match(descriptions: dict[str, schema_pb2.Description], study: Study) -> list[PooledColumn]:
+    by_key: dict[str, dict[str, Described]] = {}
+    for site, description in descriptions.items():
+        for described in description.columns:
+            by_key.setdefault(name_key(described.name), {})[site] = described
+    declared = {name_key(name): declared for name, declared in study.variables.items()}
+    included = set(map(name_key, study.include or ()))
+    columns = [
+        PooledColumn(
+            _usual_spelling(described.name for described in at.values()),
+            declared.get(key, Declaration()),
+            at,
+            key in declared or key in included,
+        )
+        for key, at in by_key.items()
+    ]
+    return sorted(columns, key=lambda column: (natural_order(column.name), column.name))
+
+
+def _usual_spelling(spellings: Iterable[str]) -> str:
+    uses = Counter(spellings)
+    # Of equally common spellings, the one with the fewest capitals.
+    return max(uses, key=lambda spelling: (uses[spelling], spelling))
+
+
+def check_study_names(study: Study, columns: list[PooledColumn]) -> None:
+    names = [column.name for column in columns]
+    keys = set(map(name_key, names))
+    uses = [("exclude", study.exclude), ("include", study.include or ())]
+    uses += [("variables", tuple(study.variables))]
+    uses += [("intervened", site.intervened) for site in study.sites]
+    unknown = [
+        f"The study's `{setting}` names `{name}`, but no site offers such a column."
+        + (did_you_mean(name, names) or f" The columns are {listed(names)}.")
+        for setting, used in uses
+        for name in used
+        if name_key(name) not in keys
+    ]
+    if unknown:
+        raise InputError("\n".join(dict.fromkeys(unknown)))

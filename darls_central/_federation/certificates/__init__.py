@@ -1,0 +1,1 @@
+"""The study's authority, and the check of a site's identity."""

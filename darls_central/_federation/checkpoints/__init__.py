@@ -1,0 +1,1 @@
+"""Keeping the sums of a run, so that it can be continued."""

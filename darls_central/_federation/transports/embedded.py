@@ -1,0 +1,32 @@
+"""A site in the coordinator's own process: the only place where site code is imported."""
+
+from pathlib import Path
+
+from darls_central._federation.transports.link import GREET, Link, Pending, parse_reply
+from darls_central._study.file import SiteEntry
+from darls_common._cores import usable_cores
+from darls_common._v1 import site_pb2
+from darls_local._guard.audit.log import Caller
+from darls_local._guard.gate import Site
+from darls_local._guard.policy import load_policy
+from darls_local._tables import open_table
+
+_CALLER = Caller("embedded")
+
+
+class EmbeddedLink(Link):
+    def __init__(self, entry: SiteEntry, name: str) -> None:
+        super().__init__(name, str(entry.data) if isinstance(entry.data, Path) else "a data frame")
+        self._entry = entry
+
+    def greet(self) -> site_pb2.Reply:
+        policy = load_policy(self._entry.policy)
+        table = open_table(self._entry.data, self._entry.config)
+        self._site = Site(table, str(self.name), policy, threads=usable_cores())
+        return parse_reply(self._site.handle("Greet", GREET, _CALLER))
+
+    def send(self, method: str, payload: bytes, deadline: float) -> Pending:
+        return lambda _: self._site.handle(method, payload, _CALLER)
+
+    def close(self) -> None:
+        pass

@@ -1,0 +1,52 @@
+"""The filling of gaps under which coefficients and effects are estimated."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from darls_central._fitting.moments import take_sample
+from darls_central._fitting.pool import Pool
+from darls_central._graphs.parents import Parents
+from darls_central._graphs.sets import VariableSet, mask_of
+from darls_central._modelling import imputation as gaps
+from darls_central._modelling.margins import Scale, margin_of_number
+from darls_central._modelling.model import Model
+from darls_central._modelling.specification import Specified
+from darls_central._modelling.units import normal_in_units
+from darls_common._sums.problems import Draw
+
+# With a smaller share of gaps in every variable, the scale of the fills moves no estimate by much.
+_MANY_GAPS = 0.15
+
+
+async def with_final_imputation(
+    settled: Specified, graph: Sequence[Parents], steps: int, draw: Draw
+) -> Model:
+    """
+    Ranks blur a measurement that is a mix of groups, and fills from them would shrink the groups'
+    difference. So a measurement whose residuals look normal in its own units is filled in those.
+    The models of the fills are fitted to the rows of `draw`.
+    """
+    model, sample, filled = settled.model, settled.sample, settled.filled
+    histograms = settled.histograms
+    if filled is None:
+        return model
+    gappy = [j for j, each in enumerate(model.variables) if each.gaps > _MANY_GAPS * sample.rows]
+    normal = await normal_in_units(model, graph, histograms if gappy else ())
+    if normal:
+        margins = dict(model.margins)
+        for j in normal:
+            bends = len(margins[j].columns) > 1
+            margins[j] = margin_of_number(histograms[j], bends, Scale.UNITS) or margins[j]
+        filled = filled._replace(model=replace(model, margins=margins))
+    if normal or draw != sample.draw:
+        sample = await take_sample(filled.model.pool, draw, any(each.by_site for each in graph))
+    skewed = mask_of(j for j in gappy if j in histograms and j not in normal) & model.pool.bendy
+    graph = [_bent(model.pool, node, parents, skewed) for node, parents in enumerate(graph)]
+    filled = await gaps.refilled(filled, graph, sample, steps, for_estimates=True)
+    return replace(model, filling=filled.model.filling)
+
+
+def _bent(pool: Pool, node: int, parents: Parents, skewed: VariableSet) -> Parents:
+    """An effect that is straight in a skewed parent's units is a curve in its ranks."""
+    bent = parents._replace(curved=parents.curved | parents.variables & skewed)
+    return bent if pool.parameters(node, pool.terms(bent)) <= pool.max_parameters else parents

@@ -1,0 +1,95 @@
+"""What a node model must gain in log-likelihood to be worth its size."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from darls_central._fitting.moments import SampleMoments
+from darls_central._fitting.pool import Pool
+from darls_central._graphs.parents import Parents
+from darls_central._graphs.sets import members, to_flags
+from darls_central._search import tuning
+from darls_common._glm import Floats
+
+
+class Penalties(NamedTuple):
+    """In nats: BIC's for each parameter, and a prior's for each parent."""
+
+    parameter: float
+    parent: float
+    # By pair of variables. Filled gaps and repeated rows make a gain look larger than its evidence.
+    inflation: Floats | None = None
+    # By child and parent: what a curved edge costs beyond its parameters.
+    surcharges: Floats | None = None
+
+    @classmethod
+    def of(cls, sample: SampleMoments) -> "Penalties":
+        # A false parent has p chances to be picked. Half of log p is the extended BIC's cost, and
+        # unlike a higher price for parameters it is no harder on variables with many levels.
+        count = len(sample.moments)
+        # A ranked variable has two tries, straight and curved. And with few rows for each variable,
+        # the chances grow faster than the pairs do.
+        share = (1 + len(sample.pool.coding.ranked) / count) / 2
+        share += (tuning.CROWDED_PRICE - share) * min(count / sample.rows, 1)
+        return cls(math.log(sample.rows) / 2, share * math.log(count), sample.inflation)
+
+    @property
+    def edge(self) -> float:
+        """Of the plainest edge."""
+        return self.parameter + self.parent
+
+    def factors(self, node: int) -> Floats | float:
+        """By parent."""
+        return 1.0 if self.inflation is None else self.inflation[node]
+
+    def factor(self, node: int, parent: int) -> float:
+        """For the node itself, that of its intercepts."""
+        return 1.0 if self.inflation is None else float(self.inflation[node, parent])
+
+    def of_model(self, pool: Pool, node: int, parents: Parents, parameters: float) -> float:
+        price = self._of_parameters(pool, node, parents, parameters)
+        if self.surcharges is not None and parents.curved:
+            price += float(self.surcharges[node, members(parents.curved)].sum())
+        return price
+
+    def wary_of_curves(self, sample: SampleMoments, nats_a_row: float) -> "Penalties":
+        """
+        Ties, uneven noise and interactions all bend a measurement's score, and a wrong order can
+        turn that into a gain. So a curve must be strong to move the order.
+        """
+        coding = sample.pool.coding
+        if not sample.pool.bendy:
+            return self
+        children = [
+            family.quadratic * moments.rows
+            for family, moments in zip(coding.families, sample.moments, strict=True)
+        ]
+        bendy = to_flags(sample.pool.bendy, coding.count)
+        return self._replace(surcharges=nats_a_row * np.outer(children, bendy))
+
+    def trusting(self, known: Sequence[Parents]) -> "Penalties":
+        """The curves of this graph cost no more than their parameters."""
+        if self.surcharges is None:
+            return self
+        surcharges = self.surcharges.copy()
+        for node, parents in enumerate(known):
+            surcharges[node, members(parents.curved)] = 0
+        return self._replace(surcharges=surcharges)
+
+    def _of_parameters(self, pool: Pool, node: int, parents: Parents, parameters: float) -> float:
+        if self.inflation is None:
+            return self.parameter * parameters + self.parent * (parents.size + parents.by_site)
+        sizes = [pool.coding.predictors[node] * pool.widths[term] for term in pool.terms(parents)]
+        edges = self.inflation[node, parents.members] @ (
+            self.parameter * np.array(sizes) + self.parent
+        )
+        rest = self.parameter * (parameters - sum(sizes)) + self.parent * parents.by_site
+        # What a table has beyond the additive model rests on the scarcest of its pairs.
+        among = [node] if parents.by_site else [node, *parents.members]
+        base = self.parameter * pool.parameters(node, ())
+        return float(edges + base + (rest - base) * self.inflation[node, among].max())
+
+    def scaled(self, factor: float) -> "Penalties":
+        return self._replace(parameter=factor * self.parameter, parent=factor * self.parent)

@@ -1,0 +1,1 @@
+"""What a site works out in reply to each request."""

@@ -1,0 +1,127 @@
+"""Each answer that rests on the table, held to the study's approval and to the policy's pin."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from darls_common._errors import InputError
+from darls_common._glm import Floats
+from darls_common._hashes import keyed_hash
+from darls_common._v1 import schema_pb2, site_pb2, sums_pb2
+from darls_local._guard.answers.cache import Prepared, SumsCache
+from darls_local._guard.answers.description import describe
+from darls_local._guard.answers.inspection import inspect, tally
+from darls_local._guard.answers.sums import Sums
+from darls_local._guard.approval.pin import Pin
+from darls_local._guard.approval.scope import Scope
+from darls_local._guard.audit.log import Entry
+from darls_local._guard.disclosure.selections import select, select_rows
+from darls_local._guard.first_release import refuse_later, strip_later
+from darls_local._guard.masking.holders import MaskingGroup
+from darls_local._guard.parsing import parse
+from darls_local._guard.policy import Policy
+from darls_local._tables import Table
+
+
+class Question(NamedTuple):
+    method: str
+    request: site_pb2.Envelope
+    site_name: str  # in this run
+    scope: Scope | None  # of its approval, if the site asks for one
+    entry: Entry
+
+
+class Answers:
+    def __init__(
+        self, table: Table, policy: Policy, private_key: bytes, audited: bool, threads: int
+    ) -> None:
+        self._table = table
+        self._policy = policy
+        self._pinned = policy.pinned_schema is not None
+        self._audited = audited
+        self._threads = threads
+        self._secret = keyed_hash(private_key, b"resampling" + table.digest)
+        self._pin = Pin(policy, keyed_hash(private_key, b"pins" + table.digest))
+        self._cache = SumsCache()
+
+    def describe(self, question: Question) -> schema_pb2.Description:
+        schema = parse(schema_pb2.Schema, question.request.schema)
+        if question.scope:
+            question.scope.check_description(schema)
+        if self._pinned:
+            description = self._pin.describe(self._table, question.site_name, strip_later(schema))
+        else:
+            description = describe(self._table, question.site_name, self._policy, schema)
+        question.entry.variables = [column.name for column in description.columns if column.kind]
+        return description
+
+    def inspect(self, question: Question) -> schema_pb2.Inspection:
+        schema = self._schema(question)
+        # The flag for odd units rests on a mean.
+        table = self._table_under(schema, question, summed=bool(schema.pooled_rows))
+        inspection = inspect(table, question.site_name, self._policy, schema)
+        question.entry.variables = [variable.name for variable in schema.variables]
+        return inspection
+
+    def company(self, question: Question) -> MaskingGroup:
+        schema = self._schema(question)
+        table = self._table_under(schema, question, summed=False)
+        selection = select(table, question.site_name, self._policy, schema)
+        question.entry.variables = [variable.name for variable in schema.variables]
+        return MaskingGroup(selection, schema, table, question.site_name, self._policy)
+
+    def sum(self, question: Question) -> Floats:
+        method, entry = question.method, question.entry
+        if method == "Tally":
+            return self._tally(question)
+        batch = parse(sums_pb2.Batch, question.request.batch)
+        if self._pinned:
+            refuse_later(batch, method)
+        prepared = self._prepare(question)
+        entry.schema_pin = prepared.pin
+        values, entry.variables = prepared.sums.answer(method, batch)
+        entry.kinds = sorted({group.kind if method == "Sums" else method for group in batch.groups})
+        return values
+
+    def _tally(self, question: Question) -> Floats:
+        schema = self._schema(question)
+        table = self._table_under(schema, question, summed=True)
+        values = tally(table, question.site_name, self._policy, schema)
+        question.entry.variables = [variable.name for variable in schema.variables]
+        question.entry.kinds = ["Tally"]
+        # A survey also counts rows that the pinned schema drops, so the site abstains.
+        return np.zeros_like(values) if schema.survey and self._pinned else values
+
+    def _prepare(self, question: Question) -> Prepared:
+        request, entry = question.request, question.entry
+        key = (question.site_name, request.schema, request.coding, question.scope and entry.study)
+        if prepared := self._cache.get(key):
+            return prepared
+        schema, coding = self._schema(question), parse(sums_pb2.Coding, request.coding)
+        if self._pinned:
+            refuse_later(coding)
+        table = self._table_under(schema, question, summed=True)
+        rows = select_rows(table, question.site_name, self._policy, schema)
+        return self._cache.build(
+            key,
+            rows,
+            lambda: Prepared(
+                Sums(rows, coding, self._policy, self._secret, self._threads), entry.schema_pin
+            ),
+        )
+
+    def _schema(self, question: Question) -> schema_pb2.Schema:
+        schema = parse(schema_pb2.Schema, question.request.schema)
+        if schema.survey and question.method != "Tally":
+            raise InputError("A survey is no schema to fit under.")
+        if self._pinned:
+            refuse_later(schema)
+        return schema
+
+    def _table_under(self, schema: schema_pb2.Schema, question: Question, summed: bool) -> Table:
+        table = question.scope.table_under(schema, summed) if question.scope else self._table
+        # Finding the pin takes a pass over the table, so it is done only if anything needs it.
+        if (self._audited or self._pinned) and not schema.survey:
+            selection = select(table, question.site_name, self._policy, schema)
+            question.entry.schema_pin = self._pin.check(selection, schema)
+        return table

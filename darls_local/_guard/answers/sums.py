@@ -1,0 +1,98 @@
+"""Answering a batch of sums: every group is read and judged before any row is touched."""
+
+from concurrent.futures import ThreadPoolExecutor
+from itertools import starmap
+
+import numpy as np
+
+from darls_common._errors import InputError
+from darls_common._glm import Floats, wire
+from darls_common._sums.design import Design
+from darls_common._sums.kind import Exposure, Kind, require
+from darls_common._sums.kinds import KINDS
+from darls_common._sums.problems import Problems
+from darls_common._sums.rows import Rows
+from darls_common._v1 import sums_pb2
+from darls_local._guard.answers.draws import RowWeights
+from darls_local._guard.answers.imputations import filled
+from darls_local._guard.disclosure import limits
+from darls_local._guard.policy import Policy
+
+# Problems are taken in parts whose largest array has about this many values, to stay in cache.
+_PART_VALUES = 2**16
+# With fewer rows a sum is mostly the interpreter's work, which threads cannot share.
+_ROWS_FOR_THREADS = 20_000
+# Only a hopeless trial point has sums this large, and a masked sum cannot hold larger ones.
+_CEILING = 9e14
+
+
+class Sums:
+    def __init__(
+        self, rows: Rows, coding: sums_pb2.Coding, policy: Policy, secret: bytes, threads: int = 1
+    ) -> None:
+        self._threads = threads
+        self._coding = wire.unpack_coding(coding, rows.variables)
+        self._policy = policy
+        # Once glibc has freed a block this large it keeps smaller ones for reuse. Otherwise each
+        # temporary array comes fresh from the system, which doubles the time of a sum.
+        np.empty(30 * 2**20, dtype=np.uint8)
+        limits.check_two_way_tables(rows, policy)
+        self._rows = rows.count
+        self._people = 0 if rows.people is None else int(rows.people.max()) + 1
+        if coding.HasField("filling"):
+            with np.errstate(all="ignore"):
+                rows = filled(rows, coding, policy, secret)
+        self._design = Design(rows, self._coding, policy.min_cell)
+        self._coded = False
+        self._weights = RowWeights(rows, secret)
+        self.nbytes = 8 * rows.count * self._coding.size
+
+    def answer(self, method: str, batch: sums_pb2.Batch) -> tuple[Floats, list[str]]:
+        """The summand, and the variables that it speaks of."""
+        # An overflow can only come from absurd coefficients, and is caught below.
+        with np.errstate(all="ignore"):
+            groups = self._read(method, batch)
+            for _, problems, exposure in groups:
+                limits.check_problems(problems, exposure, self._rows, self._policy, self._people)
+            values = np.concatenate(self._compute_all(groups))
+        if np.isnan(values).any():
+            raise InputError("the request's values are too extreme to compute with")
+        exposed = np.bincount(np.concatenate([exposure.variables for *_, exposure in groups]))
+        names = [self._coding.variables[j].name for j in np.flatnonzero(exposed).tolist()]
+        return values.clip(-_CEILING, _CEILING), names
+
+    def _read(self, method: str, batch: sums_pb2.Batch) -> list[tuple[Kind, Problems, Exposure]]:
+        require(0 < len(batch.groups) <= 2**12, "a batch needs from 1 to 4096 groups")
+        groups, room = [], wire.MAX_REPLY_VALUES
+        for group in batch.groups:
+            if (kind := KINDS.get(group.kind if method == "Sums" else method)) is None:
+                raise InputError("the request names no known kind of sum")
+            problems = kind.read(group, batch, self._coding)
+            room -= int(kind.sizes(group, self._coding).sum())
+            require(room >= 0, "the reply would be too large; split the batch")
+            groups.append((kind, problems, kind.exposure(problems, self._coding)))
+        return groups
+
+    def _compute_all(self, groups: list[tuple[Kind, Problems, Exposure]]) -> list[Floats]:
+        """The parts do not depend on the number of threads, so neither does any bit of a sum."""
+        parts = []
+        for kind, problems, exposure in groups:
+            step = max(1, _PART_VALUES // kind.workspace(problems, self._design))
+            for start in range(0, len(problems), step):
+                part = problems if step >= len(problems) else problems.part(start, start + step)
+                parts.append((kind, part, exposure))
+        if self._threads == 1 or self._design.count < _ROWS_FOR_THREADS:
+            return list(starmap(self._compute, parts))
+        # The very first part codes the table, which all others then share.
+        first = [] if self._coded else [self._compute(*parts[0])]
+        self._coded = True
+        with ThreadPoolExecutor(self._threads) as workers:
+            return [*first, *workers.map(lambda part: self._compute(*part), parts[len(first) :])]
+
+    def _compute(self, kind: Kind, problems: Problems, exposure: Exposure) -> Floats:
+        with np.errstate(all="ignore"):
+            values = kind.compute(problems, self._design, self._weights.of).ravel()
+        limits.check_answer(values, exposure, self._policy)
+        if exposure.counts_rows:
+            limits.check_arms(kind, problems, self._design, self._weights.of, self._policy)
+        return values

@@ -1,0 +1,1 @@
+"""Which studies the steward has agreed to."""

@@ -1,0 +1,93 @@
+"""
+What one approval lets a coordinator ask.
+
+A run tries several schemas on its way, so no single one can be approved. The proposal fixes the
+columns and how each is read, and `ledger.py` the rows.
+"""
+
+from collections.abc import Callable, Sequence
+
+from darls_common._labels import MISSING_LEVEL, label_key, name_key
+from darls_common._v1.schema_pb2 import Schema, Variable
+from darls_common._variables import is_categorical
+from darls_local._guard.approval.explanation import columns_under
+from darls_local._guard.approval.rows_used import Ledger, departure
+from darls_local._guard.policy import Policy
+from darls_local._guard.schema import codes_of
+from darls_local._tables import Table
+
+
+class Scope:
+    def __init__(
+        self,
+        reading: Schema,
+        table: Table,
+        policy: Policy,
+        summed: Sequence[bytes],
+        remember: Callable[[bytes], None],
+    ) -> None:
+        self._reading = reading
+        self._declared = {name_key(variable.name): variable for variable in reading.variables}
+        self._table = table
+        described = columns_under(table, policy, reading)
+        self._measured = {name_key(column.name) for column in described if column.measured}
+        self._ledger = Ledger(table, policy, summed, remember)
+
+    def check_description(self, schema: Schema) -> None:
+        self._check_codes(schema)
+        approved = self._reading
+        if (schema.included, schema.excluded) != (approved.included, approved.excluded):
+            raise departure("it asks about other columns")
+        families = {name_key(each.name): each.family for each in schema.variables if each.family}
+        if families != {key: each.family for key, each in self._declared.items() if each.family}:
+            raise departure("it declares other families")
+        asked = {name_key(variable.name) for variable in schema.variables}
+        if not asked >= self._declared.keys():
+            raise departure("it leaves out some of the study's codes")
+
+    def table_under(self, schema: Schema, summed: bool) -> Table:
+        """The table as this schema may see it. Once it is `summed` over, it binds later ones."""
+        self._check_codes(schema)
+        self._check_variables(schema)
+        return self._table if schema.survey else self._ledger.table_under(schema, summed)
+
+    def _check_codes(self, schema: Schema) -> None:
+        if schema.missing_values != self._reading.missing_values:
+            raise departure("it has other missing codes")
+        for variable in schema.variables:
+            declared = self._declared.get(name_key(variable.name), Variable())
+            if codes_of(variable) != codes_of(declared):
+                raise departure(f"it reads `{variable.name}` with other codes")
+
+    def _check_variables(self, schema: Schema) -> None:
+        approved = self._reading
+        if schema.incomplete and not approved.incomplete:
+            raise departure("it uses incomplete rows")
+        if not _experiments(schema) <= _experiments(approved):
+            raise departure("it has other variables set by experiment")
+        included, excluded = (set(map(name_key, x)) for x in (approved.included, approved.excluded))
+        for variable in schema.variables:
+            key = name_key(variable.name)
+            if key in excluded or (included and key not in included):
+                raise departure(f"it uses `{variable.name}`")
+            if not self._has_approved_levels(variable, key):
+                raise departure(f"it reads `{variable.name}` with other levels")
+
+    def _has_approved_levels(self, variable: Variable, key: str) -> bool:
+        declared, categorical = self._declared.get(key, Variable()), is_categorical(variable.family)
+        if declared.levels:
+            approved = {MISSING_LEVEL, *map(label_key, declared.levels)}
+            return categorical and set(map(label_key, variable.levels)) <= approved
+        if declared.family:
+            return categorical == is_categorical(declared.family)
+        # Levels such as 63 and 64 would pick rows by their age.
+        spelt = variable.as_written and key in self._measured and self._table.columns[key].written
+        return not categorical or key not in self._measured or bool(spelt)
+
+
+def _experiments(schema: Schema) -> set[tuple[str, str]]:
+    return {
+        (entry.site_name, name_key(name))
+        for entry in schema.interventions
+        for name in entry.variables
+    }

@@ -1,0 +1,1 @@
+"""The policy's rules on what an answer may rest on."""

@@ -1,0 +1,28 @@
+"""Which of a column's labels are common enough to leave the site."""
+
+import numpy as np
+
+from darls_common._labels import natural_order
+from darls_local._guard.policy import Policy
+from darls_local._tables.column import Column
+from darls_local._tables.identifiers.persons import People
+from darls_local._tables.table import Table
+
+
+def people_to_count(table: Table, policy: Policy) -> People | None:
+    """A pin holds a study's levels, which release 0.1.0 found by counting rows."""
+    people = table.people
+    return people if people and (people.declared or not policy.pinned_schema) else None
+
+
+def common_labels(column: Column, people: People | None, policy: Policy) -> list[str]:
+    """Those that `min_label_rows` people hold, since one person's visits hide nobody."""
+    least = policy.min_label_rows
+    labels = [label for label, rows in column.label_rows.items() if rows >= least]
+    if people and labels:
+        places = {column.key(label): place for place, label in enumerate(labels)}
+        lookup = np.array([places.get(column.key(label), len(labels)) for label in column.labels])
+        held = np.unique(people.of_rows * (len(labels) + 1) + lookup[column.codes])
+        heads = np.bincount(held % (len(labels) + 1))
+        labels = [label for place, label in enumerate(labels) if heads[place] >= least]
+    return sorted(labels, key=natural_order)

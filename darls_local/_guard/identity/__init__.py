@@ -1,0 +1,1 @@
+"""Who may ask, and how a site gets its own certificate."""

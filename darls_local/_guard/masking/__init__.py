@@ -1,0 +1,1 @@
+"""Secure aggregation: masks that cancel in the total over a group of sites."""

@@ -1,0 +1,1 @@
+"""Columns that point to people, and which rows belong to one person."""
