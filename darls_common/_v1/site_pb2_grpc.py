@@ -5,7 +5,7 @@ import warnings
 
 from darls_common._v1 import site_pb2 as darls_dot_v1_dot_site__pb2
 
-GRPC_GENERATED_VERSION = '1.86.0'
+GRPC_GENERATED_VERSION = '1.70.0'
 GRPC_VERSION = grpc.__version__
 _version_not_supported = False
 

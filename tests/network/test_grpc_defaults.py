@@ -96,8 +96,8 @@ def test_the_declared_versions_can_load_the_stubs():
         "grpcio": re.search(
             r"GENERATED_VERSION = '(.+)'", (stubs / "site_pb2_grpc.py").read_text()
         ),
-        "protobuf": re.search(r"Python Version: (.+)", (stubs / "site_pb2.py").read_text()),
+        "protobuf": re.search(r"PUBLIC,([\s\d,]+),", (stubs / "site_pb2.py").read_text()),
     }
     for package, generator in generators.items():
         [floor] = [clause.version for clause in declared[package] if clause.operator == ">="]
-        assert Version(floor) >= Version(generator[1])
+        assert Version(floor) >= Version(".".join(re.findall(r"\d+", generator[1])))
