@@ -66,7 +66,10 @@ def impute(
         chain.settle()
     people = None if rows.people is None else rows.people[origins]
     copied = origins if len(origins) > rows.count else None
-    return Rows(rows.variables, len(origins), values.__getitem__, intervened, people, copied)
+    weights = None if rows.weights is None else rows.weights[origins]
+    return Rows(
+        rows.variables, len(origins), values.__getitem__, intervened, people, copied, weights
+    )
 
 
 class _Chain:

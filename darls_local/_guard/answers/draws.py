@@ -1,4 +1,4 @@
-"""How much each row counts in a problem: interventions, resamples and folds."""
+"""How much each row counts in a problem: sampling weights, interventions, resamples and folds."""
 
 import numpy as np
 from cryptography.hazmat.primitives import hashes
@@ -21,6 +21,8 @@ class RowWeights:
         self._count = rows.count if rows.persons is None else int(rows.persons.max()) + 1
         self._rows = rows.count
         self._shares = None if rows.origins is None else 1 / np.bincount(rows.origins)[rows.origins]
+        if rows.weights is not None:
+            self._shares = rows.weights * (1 if self._shares is None else self._shares)
         self._observed = {node: ~marked for node, marked in rows.intervened.items()}
         self._secret = secret
         self._drawn: dict[tuple[int, ...], NDArray[np.uint8]] = {}
