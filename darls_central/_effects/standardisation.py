@@ -85,15 +85,12 @@ async def standardise(sample: SampleMoments, fitted: Estimate, contrast: Contras
     agreed, scaling = pool.variables[node], pool.coding.scalings[node]
     logged = bool(agreed.transform) and pool.coding.families[node].quadratic
     problem = fitted.problem._replace(values=np.array([*contrast.settings, logged], dtype=float))
-    levels, size = agreed.variable.levels, len(fitted.covariance)
-    answer = (await pool.ask(STANDARDISED, problem)).reshape(
-        1 + 2 * max(len(levels), 1) + logged, -1
-    )
-    totals, slopes, products, with_scores = np.split(answer, [1, 1 + size, -size], axis=1)
-    means = totals[1:, 0] / totals[0, 0]
+    levels = agreed.variable.levels
+    totals, slopes, products, with_scores = await pool.ask(STANDARDISED, problem)
+    means = totals[1:] / totals[0]
 
     # A person moves the means by their own predictions, and through the parameters.
-    centring = np.column_stack([-means, np.eye(len(means))]) / totals[0, 0]
+    centring = np.column_stack([-means, np.eye(len(means))]) / totals[0]
     slopes = centring @ slopes
     cross = centring @ with_scores @ fitted.bread @ slopes.T
     through = slopes @ fitted.covariance @ slopes.T

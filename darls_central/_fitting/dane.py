@@ -54,5 +54,5 @@ async def _average_local_solutions(
         proximal_weight=max(pull, least_pull),
     )
     beta = np.zeros_like(point.beta)
-    beta[columns] = (await pool.ask(LOCAL_SOLVE, problem)).reshape(len(columns), -1) / lasso.rows
+    beta[columns] = await pool.ask(LOCAL_SOLVE, problem) / lasso.rows
     return beta

@@ -3,14 +3,12 @@
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
 from functools import partial
-from typing import NamedTuple
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from darls_central._fitting.tasks import Future, Queue
 from darls_common._glm import Floats, wire
 from darls_common._glm.coding import Coding
-from darls_common._sums.kind import Kind
+from darls_common._sums.kind import Answer, Kind
 from darls_common._sums.problems import Problem
 from darls_common._v1 import sums_pb2
 
@@ -23,7 +21,7 @@ _BATCH_GROUPS = 2**12
 
 
 class _Question(NamedTuple):
-    kind: Kind
+    kind: Kind[Any]
     problem: Problem
 
 
@@ -44,18 +42,18 @@ class Exchange:
         self._coding = coding
         self._seed, self._folds = seed, folds
         self._bundled = bundled
-        self._queues: dict[str, Queue[_Question, Floats]] = {}
+        self._queues: dict[str, Queue[_Question, Any]] = {}
         self.rounds = 0
 
-    def ask(self, kind: Kind, problem: Problem) -> Future[Floats]:
-        """The flat sum over sites, laid out as the kind says for this problem on its own."""
+    def ask(self, kind: Kind[Answer], problem: Problem) -> Future[Answer]:
+        """The sum over sites, as the kind decodes it."""
         method = "Sums" if self._bundled else kind.name
         if method not in self._queues:
             self._queues[method] = Queue(partial(self._serve, method), remote=True)
         return self._queues[method].submit(_Question(kind, problem))
 
-    async def _serve(self, method: str, questions: list[_Question]) -> list[Floats]:
-        answers = [np.empty(0)] * len(questions)
+    async def _serve(self, method: str, questions: list[_Question]) -> list[Any]:
+        answers: list[Any] = [None] * len(questions)
         for batch in self._batches(questions):
             message = sums_pb2.Batch(
                 groups=[packed.group for packed in batch], seed=self._seed, folds=self._folds
@@ -68,7 +66,7 @@ class Exchange:
                 for place, length in zip(packed.places, packed.sizes, strict=True):
                     kind, problem = questions[place]
                     answer = total[start : (start := start + length)]
-                    answers[place] = kind.unpad(answer, problem, packed.group)
+                    answers[place] = kind.decode(answer, problem, packed.group, self._coding)
         return answers
 
     def _batches(self, questions: list[_Question]) -> Iterator[list[_Packed]]:

@@ -91,8 +91,8 @@ class Lasso:
 
     async def evaluate(self, beta: Floats) -> Point:
         parents = np.flatnonzero(self.norms(beta)[1:]).tolist()
-        answer = await self.sample.pool.ask(GRADIENT, self.problem(parents, beta)) / self.rows
-        return Point(beta, float(answer[0]), answer[1:].reshape(beta.shape))
+        loss, gradient = await self.sample.pool.ask(GRADIENT, self.problem(parents, beta))
+        return Point(beta, loss / self.rows, gradient / self.rows)
 
     def null_coefficients(self) -> Floats:
         intercept = self.sample.null_model(self.node).intercept

@@ -122,22 +122,22 @@ def column_spans(pool: Pool) -> list[range]:
 
 
 async def _fetch_moments(pool: Pool, draw: Draw, node: int, within_sites: bool) -> Moments:
-    size, tail = pool.coding.size, len(pool.variables) + 1
     asked = [
         pool.ask(MOMENTS, Problem(draw, node, site_effects=within_sites, columns=span))
         for span in column_spans(pool)
     ]
     answers = [await answer for answer in asked]
-    sums = np.hstack([answer[:-tail].reshape(1 + within_sites, -1, size) for answer in answers])
-    rows = float(sums[0, 0, 0])
+    sums = np.vstack([answer.of_rows for answer in answers])
+    rows = float(sums[0, 0])
     products = sums / max(rows, 1)
-    means = products[0, 0]
-    covariance = products[0] - np.outer(means, means)
+    between = [answer.of_site_means for answer in answers if answer.of_site_means is not None]
+    means = products[0]
+    covariance = products - np.outer(means, means)
     return Moments(
         rows=rows,
-        sites=round(answers[0][-1]),
+        sites=answers[0].sites,
         means=means,
         covariance=covariance,
-        within_sites=products[0] - products[1] if within_sites else covariance,
-        constants=answers[0][-tail:-1] / max(rows, 1),
+        within_sites=products - np.vstack(between) / max(rows, 1) if between else covariance,
+        constants=answers[0].constants / max(rows, 1),
     )

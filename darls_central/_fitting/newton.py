@@ -154,9 +154,8 @@ class Newton:
                 self._exchange.ask(CURVATURE, at(problems[place], each))
                 for place, each in zip(which.tolist(), beta, strict=True)
             ]
-            answers, size = np.array([await answer for answer in asked]), beta[0].size
-            gradient, hessian = answers[:, 1 : 1 + size], answers[:, 1 + size :]
-            return answers[:, 0], gradient, hessian.reshape(-1, size, size)
+            losses, gradients, hessians = zip(*[await answer for answer in asked], strict=True)
+            return np.array(losses), np.array(gradients), np.array(hessians)
 
         return curvature
 

@@ -29,13 +29,12 @@ async def finish_by_newton(
             return point
         columns = pool.coding.columns_of(parents)
         start = point.beta[columns]
-        answer = await pool.ask(CURVATURE, lasso.problem(parents, point.beta)) / lasso.rows
-        point = point._replace(loss=float(answer[0]))
+        answer = await pool.ask(CURVATURE, lasso.problem(parents, point.beta))
+        point = point._replace(loss=answer.loss / lasso.rows)
         blocks, owners = np.unique(lasso.block_of_column[columns], return_inverse=True)
-        size = start.size + pool.coding.shape_counts[lasso.node]
         target = minimise_quadratic(
-            answer[1 + size :].reshape(size, size)[: start.size, : start.size],
-            answer[1 : 1 + start.size],
+            answer.hessian[: start.size, : start.size] / lasso.rows,
+            answer.gradient[: start.size] / lasso.rows,
             start.ravel(),
             np.repeat(owners, start.shape[1]),
             lasso.thresholds[blocks],

@@ -160,8 +160,7 @@ def norms_of(problem: Problem, coding: Coding) -> dict[int, float]:
 
 async def fetch_counts(sample: SampleMoments, node: int, parents: Sequence[int]) -> Floats:
     """(joint parent levels, node levels); the last parent varies fastest."""
-    counts = await sample.pool.ask(COUNTS, Problem(sample.draw, node, parents))
-    return counts.reshape(-1, sample.pool.level_counts[node])
+    return await sample.pool.ask(COUNTS, Problem(sample.draw, node, parents))
 
 
 def _table_fit(counts: Floats) -> Fit:

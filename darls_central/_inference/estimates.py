@@ -11,7 +11,7 @@ from darls_central._modelling.model import Session
 from darls_common._glm import Floats
 from darls_common._sums.kinds.curvature import CURVATURE
 from darls_common._sums.kinds.score import SCORE
-from darls_common._sums.kinds.score_covariance import SPREAD
+from darls_common._sums.kinds.score_covariance import SCORE_COVARIANCE
 from darls_common._sums.problems import Problem
 
 # Without the prior, a coefficient that has no finite optimum moves on by about 1 in the linear
@@ -51,11 +51,10 @@ async def estimate(
     settled = _SETTLED_STEP if session.together is None else _SETTLED_STEP_WITH_GAPS
     hessians = []
     for _ in range(_MOST_STEPS if pool.prior else 1):
-        answer = await pool.ask(CURVATURE, problem)
-        hessian = answer[1 + size :].reshape(size, size)
+        _, gradient, hessian = await pool.ask(CURVATURE, problem)
         hessians.append(hessian)
         inverse = _inverse(hessian)
-        step = -inverse @ answer[1 : 1 + size]
+        step = -inverse @ gradient
         # Either the data cannot tell a term from others, or it has no finite optimum.
         unidentified = np.vecdot(watched @ inverse, watched) > _UNIDENTIFIED**2
         diverging = (np.abs(watched @ step) > threshold) & (not family.dispersed)
@@ -75,12 +74,12 @@ async def estimate(
         unknown = np.vecdot(watched @ _inverse(hessian), watched) > _UNIDENTIFIED**2
 
     robust = robust or session.has_people
-    spread = pool.ask(SPREAD, problem) if robust or session.together is not None else None
+    spread = pool.ask(SCORE_COVARIANCE, problem) if robust or session.together is not None else None
     scale = await _dispersion(sample, problem) if family.dispersed else 1.0
     bread = _inverse(hessian)
     covariance = scale * bread
     if spread:
-        between_people, between_imputations = (await spread).reshape(2, size, size)
+        between_people, between_imputations = await spread
         bread = _with_gaps(hessian, between_imputations / scale)
         sandwich = bread @ between_people @ bread * _few_people(session, size)
         covariance = sandwich if robust else scale * bread
@@ -95,7 +94,8 @@ async def estimate(
 
 
 async def _dispersion(sample: SampleMoments, problem: Problem) -> float:
-    pearson, moments = (await sample.pool.ask(SCORE, problem))[1], sample.moments[problem.node]
+    pearson = (await sample.pool.ask(SCORE, problem)).pearson
+    moments = sample.moments[problem.node]
     freedom = moments.rows - problem.coefficients.size - problem.site_effects * (moments.sites - 1)
     return max(float(pearson), 1e-300) / max(freedom, 1)
 

@@ -44,7 +44,7 @@ async def check_fit(
     answer = await pool.ask(RESIDUALS, problem)
     size = problem.coefficients.size + further + len(problem.shape)
     scale = sample.dispersion(node, fit.loss) * coding.precisions[node]
-    gradient, hessian = answer[3 : 3 + size] / scale, answer[3 + size :].reshape(size, size) / scale
+    gradient, hessian = answer.gradient / scale, answer.hessian / scale
     added = problem.coefficients.size + np.arange(further).reshape(-1, coding.predictors[node])
     known = np.setdiff1d(np.arange(size), added)
     prices = Penalties.of(sample)
@@ -54,7 +54,7 @@ async def check_fit(
         gain = _gain(gradient, hessian, np.union1d(known, places)) - _gain(gradient, hessian, known)
         return gain / rows * (gain > 2 * prices.parameter * places.size * prices.factor(node, node))
 
-    second, third, fourth = answer[:3] / rows
+    second, third, fourth = answer.powers / rows
     curvature = {
         coding.variables[j].name: pattern(added[2 + place]) for place, j in enumerate(squared)
     }

@@ -95,9 +95,9 @@ async def _held_out_cost(
     if not by_site and pool.cells(node, parents) and (fit.interactions or fit.additive is None):
         counts = await fetch_counts(training, node, parents) + _PSEUDOCOUNT
         observed = await pool.ask(COUNTS, Problem(held_out, node, parents))
-        return -float(observed @ np.log(counts / counts.sum(axis=1, keepdims=True)).ravel())
+        return -float(np.vdot(observed, np.log(counts / counts.sum(axis=1, keepdims=True))))
     solved = (await fit_additive(training, node, parents, by_site, fit)).problem
-    loss = (await pool.ask(SCORE, solved._replace(draw=held_out)))[0]
+    loss = (await pool.ask(SCORE, solved._replace(draw=held_out))).loss
     dispersion = training.dispersion(node, fit.loss)
     rows = whole.moments[node].rows - training.moments[node].rows
     normaliser = pool.coding.families[node].normaliser(dispersion)

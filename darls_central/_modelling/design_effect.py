@@ -4,7 +4,7 @@ import numpy as np
 
 from darls_central._fitting.moments import SampleMoments, column_spans
 from darls_common._glm import Floats
-from darls_common._sums.kinds.person_moments import PEOPLE
+from darls_common._sums.kinds.person_moments import PERSON_MOMENTS
 from darls_common._sums.problems import EVERY_ROW, Problem
 
 
@@ -17,10 +17,10 @@ async def design_effects(sample: SampleMoments) -> Floats:
     """
     pool, coding, moments = sample.pool, sample.pool.coding, sample.everything
     asked = [
-        pool.ask(PEOPLE, Problem(sample.draw, EVERY_ROW, columns=span))
+        pool.ask(PERSON_MOMENTS, Problem(sample.draw, EVERY_ROW, columns=span))
         for span in column_spans(pool)
     ]
-    products = np.concatenate([await answer for answer in asked]).reshape(coding.size, -1)
+    products = np.concatenate([await answer for answer in asked])
     mates = products[0, 0] / moments.rows - 1
     own = np.array(coding.columns_of(range(coding.count, 2 * coding.count))[1:])
     centring = np.eye(coding.size)[own]

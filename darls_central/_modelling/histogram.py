@@ -84,7 +84,7 @@ async def take_histogram(pool: Pool, node: int) -> Histogram:
     cuts = np.unique(placed(centre + spread * (_FIRST_CUTS + 1e-3 / math.pi)))
     fences = np.array([-math.inf, math.inf])
     for _ in range(_MAX_ROUNDS):
-        counts = (await pool.ask(BINS, Problem(Draw(), node, values=cuts))).round()
+        counts = await pool.ask(BINS, Problem(Draw(), node, values=cuts))
         histogram = _fenced(Histogram(cuts, counts), *fences.tolist())
         finer = np.setdiff1d(placed(_finer_cuts(histogram)), cuts)
         if not len(finer) and np.isfinite(fences).any():

@@ -70,7 +70,7 @@ async def _looks_normal(
     problem = least_squares_problem(sample, node, terms, parents.by_site)[1]
     if not pool.permits(node, problem.coefficients):
         return False
-    second, third, fourth = (await pool.ask(RESIDUALS, problem))[:3] / rows
+    second, third, fourth = (await pool.ask(RESIDUALS, problem)).powers / rows
     chance = 3 * math.sqrt(6 / rows)  # three standard errors of the skew
     return (
         abs(third) < (bounds.skew + chance) * second**1.5

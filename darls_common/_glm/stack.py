@@ -1,18 +1,14 @@
 """The loss of B node problems of one shape, with its derivatives."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from darls_common._glm import Floats, Ints
+from darls_common._glm import Floats, Ints, site_intercepts
 from darls_common._glm.families import Family
+from darls_common._glm.site_intercepts import SiteIntercepts
 
-# The ridge, in nats, on a site's own standardised intercept. It keeps the intercept finite where
-# the site lacks a level, and is too weak to matter elsewhere.
-SITE_RIDGE = 0.01
-_OFFSET_ITERATIONS = 60
-_OFFSET_STEP = 1e-5
 _HESSIAN_WORKSPACE = 2**21  # values
 
 
@@ -21,7 +17,8 @@ class Stack:
     """
     Problem b has loss Σ_m weights[b, m] · family(η, response[b, :, m]) + constant[b], where
     η = design[b, :, m]ᵀ β[b] transform[b]. With `site_effects`, η also holds an intercept of the
-    site's own, which minimises the loss at the first β that the stack is given.
+    site's own, which minimises the loss at the first β that the stack is given. Derivatives hold it
+    fixed: `site_intercepts` profiles it out of their sums.
     """
 
     family: Family
@@ -33,7 +30,7 @@ class Stack:
     site_effects: bool = False
     shaped: bool = False  # the family has shape parameters, one set a problem
     settled: float = 0.0  # a step of the site's intercept that gains less than this is the last
-    _offsets: Floats | None = field(default=None, repr=False)
+    solved: SiteIntercepts | None = None  # given if the stack is only a part of the table
 
     def take(self, problems: Ints) -> "Stack":
         parts = (self.design, self.response, self.weights, self.transform, self.constant)
@@ -41,15 +38,21 @@ class Stack:
         return Stack(self.family, design, response, weights, transform, constant, self.site_effects)
 
     def predictor(self, beta: Floats) -> Floats:
+        eta = self.shared_predictor(beta)
+        if self.site_effects:
+            if self.solved is None:
+                values = site_intercepts.solve(lambda work: [work(self, eta)])
+                self.solved = SiteIntercepts(values, 1.0)
+            eta += self.solved.values * self.intercept
+        return eta
+
+    def shared_predictor(self, beta: Floats) -> Floats:
+        """Without the site's own intercept."""
         raw = (beta @ self.transform).mT
         if self.design.ndim == 2:  # one large product is several times faster than B small ones
             eta = (raw.reshape(-1, raw.shape[2]) @ self.design).reshape(self.response.shape)
         else:
             eta = raw @ self.design
-        if self.site_effects:
-            if self._offsets is None:
-                self._offsets = self._solve_offsets(eta)
-            eta += self._offsets * self._intercept
         return eta
 
     def gradient(self, beta: Floats) -> tuple[Floats, Floats]:
@@ -60,10 +63,7 @@ class Stack:
         """The losses, and the flat gradients and Hessians in β and then the family's shape."""
         eta = self.predictor(beta)
         loss, gradient = self._first_order(eta)
-        gradient, hessian = self._second_order(eta, gradient)
-        if self.site_effects:  # the Schur complement of the site's intercept
-            hessian = hessian - hessian[:, :, : eta.shape[1]] @ self._site_shares(hessian)
-        return loss, gradient, hessian
+        return loss, *self._second_order(eta, gradient)
 
     def scores(self, beta: Floats) -> Floats:
         """Each row's own gradient, unweighted, as (B, parameters, m)."""
@@ -73,9 +73,6 @@ class Stack:
         if self.shaped:
             shape = self.family.shape_derivatives(eta, self.response, self.weights)
             scores = np.concatenate([scores, shape.slopes], axis=1)
-        if self.site_effects:  # less the part that the site's intercept takes up
-            shares = self._site_shares(self._second_order(eta, 0 * beta)[1])
-            scores -= shares.mT @ scores[:, : eta.shape[1]]
         return scores
 
     def _second_order(self, eta: Floats, gradient: Floats) -> tuple[Floats, Floats]:
@@ -101,12 +98,6 @@ class Stack:
             np.block([[hessian, cross.mT], [cross, shape.hessian]]),
         )
 
-    def _site_shares(self, hessian: Floats) -> Floats:
-        """How the site's intercept moves with each parameter, negated."""
-        levels = self.transform.shape[1]
-        own = hessian[:, :levels, :levels] + SITE_RIDGE * np.eye(levels)
-        return np.linalg.solve(own, hessian[:, :levels]).astype(np.float64, copy=False)
-
     def _first_order(self, eta: Floats) -> tuple[Floats, Floats]:
         losses, slopes = self.family.terms(eta, self.response)
         loss = np.vecdot(losses, self.weights) + self.constant
@@ -115,74 +106,18 @@ class Stack:
             raw = (slopes.reshape(-1, eta.shape[2]) @ self.design.T).reshape(*eta.shape[:2], -1)
         else:
             raw = slopes @ self.design.mT
-        if self._offsets is not None:
-            loss += (self._offsets * (self._ridge @ self._offsets)).sum(axis=(1, 2)) / 2
+        if self.site_effects and self.solved:
+            values, share = self.solved
+            loss += share * (values * (self._ridge @ values)).sum(axis=(1, 2)) / 2
         return loss, (self.transform @ raw).mT
 
     @cached_property
-    def _intercept(self) -> Floats:
+    def intercept(self) -> Floats:
         return np.broadcast_to(self.design[..., :1, :], self.weights[:, None].shape)
 
     @cached_property
     def _ridge(self) -> Floats:
-        return SITE_RIDGE * np.linalg.inv(self.transform.mT @ self.transform)
-
-    def _matching_shares(self, slope: Floats) -> Floats:
-        """
-        A first guess at a categorical node's intercepts, from the levels' counts and their slope.
-
-        Newton would need many steps to get as far for a level that the site lacks.
-        """
-        observed = self.response @ self.weights[:, :, None]
-        rows = self.weights.sum(axis=1)[:, None, None]
-        # The ridge holds a level that is lacking at about this many rows.
-        least = 5 * self._ridge.diagonal(axis1=1, axis2=2)[:, :, None]
-
-        def log_odds(counts: Floats) -> Floats:
-            first = rows - counts.sum(axis=1, keepdims=True)
-            return np.log(
-                np.maximum(counts, least) / np.maximum(first, least.min(axis=1, keepdims=True))
-            )
-
-        return log_odds(observed) - log_odds(observed + slope)
-
-    def _solve_offsets(self, eta: Floats) -> Floats:
-        """The (B, q, 1) site intercepts on the scale of η, by damped Newton steps."""
-        intercept, ridge = self._intercept, self._ridge
-
-        def evaluate(offsets: Floats) -> tuple[Floats, Floats]:
-            losses, slopes = self.family.terms(eta + offsets * intercept, self.response)
-            pull = ridge @ offsets
-            loss = np.vecdot(losses, self.weights) + (offsets * pull).sum(axis=(1, 2)) / 2
-            return loss, slopes @ (intercept * self.weights[:, None]).mT + pull
-
-        offsets = np.zeros_like(eta[:, :, :1])
-        if (safe := self.family.safe_predictor) is not None:
-            lowest = eta.min(axis=2, keepdims=True, where=self.weights[:, None] > 0, initial=1e9)
-            offsets = np.where(lowest + offsets > 0, offsets, safe - lowest)
-        loss, slope = evaluate(offsets)
-        if self.family.categorical and self.family.canonical:
-            offsets = self._matching_shares(slope)
-            loss, slope = evaluate(offsets)
-        length = np.ones_like(offsets[:, :1])
-        rounding = 1e-13 * (1 + self.weights.sum(axis=1) + np.abs(loss))
-        for _ in range(_OFFSET_ITERATIONS):
-            hessian = self.family.hessian(
-                intercept, self.weights, eta + offsets * intercept, self.response
-            )
-            step = np.linalg.solve(hessian[:, 0, :, 0] + ridge, slope)
-            # Newton squares the error, so a small step is enough.
-            small = (step * slope).sum(axis=1).max() < self.settled and np.abs(step).max() < 0.3
-            if small or np.abs(step).max() < _OFFSET_STEP:
-                return offsets - step
-            trial = offsets - length * step
-            trial_loss, trial_slope = evaluate(trial)
-            better = trial_loss <= loss + rounding
-            loss = np.where(better, trial_loss, loss)
-            better = better[:, None, None]
-            offsets, slope = np.where(better, trial, offsets), np.where(better, trial_slope, slope)
-            length = np.where(better, 1.0, length / 4)
-        return offsets
+        return site_intercepts.ridge_on(self.transform)
 
 
 def cells_from_counts(counts: Floats) -> tuple[Floats, Floats]:

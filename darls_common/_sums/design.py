@@ -209,6 +209,7 @@ class Design:
             site_effects=problems.group.site_effects,
             shaped=bool(problems.shapes.size),
             settled=_SETTLED_OFFSETS if problems.group.kind else 0.0,
+            solved=problems.site_intercepts,
         )
 
     def _total(self, node: int) -> float:

@@ -1,8 +1,15 @@
-"""What every kind of sum must declare."""
+"""
+What every kind of sum must declare.
+
+A problem is written into a group and read at the site. There its sum is computed for each part of
+the rows, merged and finished. The coordinator decodes the total over sites into a typed answer.
+"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -10,12 +17,12 @@ from darls_common._errors import InputError
 from darls_common._glm import Floats, Ints, wire
 from darls_common._glm.coding import NO_PARENT, Coding
 from darls_common._sums.design import Design
+from darls_common._sums.parts import Parts, Weigher
 from darls_common._sums.problems import EVERY_ROW, Problem, Problems, padded_parents
 from darls_common._v1 import sums_pb2
 
-# Gives the (B, n) weights of the rows in some problems, or None if every row counts once. The
-# second argument names another subset than the problems' own.
-Weigher = Callable[[Problems, int | None], Floats | None]
+Answer = TypeVar("Answer")
+Partial = tuple[Floats, ...]
 
 ONE_AT_A_TIME = 2**62  # as a workspace
 _MAX_PROBLEMS = 2**16
@@ -32,7 +39,7 @@ class Exposure:
     counts_rows: bool  # each value of the answers is a number of rows
 
 
-class Kind(ABC):
+class Kind(ABC, Generic[Answer]):
     name: str  # on the wire, and in the audit log
     words: str  # what it tells, for a steward
     on_every_row = False  # a problem need not name a node
@@ -46,8 +53,28 @@ class Kind(ABC):
     def exposure(self, problems: Problems, coding: Coding) -> Exposure: ...
 
     @abstractmethod
-    def compute(self, problems: Problems, design: Design, weigh: Weigher) -> Floats:
-        """A site's answers, end to end."""
+    def partial(self, problems: Problems, design: Design, weigh: Weigher) -> Partial:
+        """Sums over one part of the rows."""
+
+    def merge(self, first: Partial, second: Partial) -> Partial:
+        return tuple(a + b for a, b in zip(first, second, strict=True))
+
+    def finish(self, total: Partial, problems: Problems, parts: Parts) -> Floats:
+        """A site's answers, end to end, from the sums over all its rows."""
+        return total[0]
+
+    @abstractmethod
+    def decode(
+        self, values: Floats, problem: Problem, group: sums_pb2.Group, coding: Coding
+    ) -> Answer:
+        """One problem's answer, without the padding that it took on in its group."""
+
+    def compute(self, problems: Problems, parts: Parts) -> Floats:
+        return self.finish(self.total(problems, parts), problems, parts)
+
+    def total(self, problems: Problems, parts: Parts) -> Partial:
+        partials = parts.map(lambda design, weigh: self.partial(problems, design, weigh))
+        return reduce(self.merge, partials)
 
     def workspace(self, problems: Problems, design: Design) -> int:
         """The values in one problem's largest array, by which a site divides its work."""
@@ -76,10 +103,6 @@ class Kind(ABC):
         draws = self._read_draws(group, batch.folds, len(nodes), coding.count)
         return Problems(group, batch.seed, batch.folds, nodes, draws)
 
-    def unpad(self, answer: Floats, problem: Problem, group: sums_pb2.Group) -> Floats:
-        """The answer as it would be for the problem on its own, not padded to suit its group."""
-        return answer
-
     def _read_draws(self, group: sums_pb2.Group, folds: int, count: int, variables: int) -> Ints:
         require(group.subset in sums_pb2.Subset.values(), "the subset of rows is of no known kind")
         if group.subset == sums_pb2.SUBSET_ALL:
@@ -93,7 +116,7 @@ class Kind(ABC):
         return draws
 
 
-class ParentsKind(Kind):
+class ParentsKind(Kind[Answer]):
     """A sum about a node and its parents."""
 
     def write(self, problems: Sequence[Problem]) -> sums_pb2.Group:

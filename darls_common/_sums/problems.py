@@ -8,6 +8,7 @@ import numpy as np
 
 from darls_common._glm import Floats, Ints
 from darls_common._glm.coding import NO_PARENT
+from darls_common._glm.site_intercepts import SiteIntercepts
 from darls_common._v1 import sums_pb2
 
 EVERY_ROW = -1  # in place of a node, whose rows would be those in which no experiment set it
@@ -58,6 +59,7 @@ class Problems:
     proximal_weights: Floats = field(default_factory=_nothing)
     shapes: Floats = field(default_factory=_nothing)
     values: Floats = field(default_factory=_nothing)
+    site_intercepts: SiteIntercepts | None = None  # once solved over all parts of the table
 
     def __len__(self) -> int:
         return len(self.nodes)

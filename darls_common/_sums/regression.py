@@ -2,16 +2,19 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from darls_common._glm import Ints, wire
+from darls_common._glm import Floats, Ints, site_intercepts, wire
 from darls_common._glm.coding import Coding
+from darls_common._glm.site_intercepts import SiteIntercepts
+from darls_common._glm.stack import Stack
 from darls_common._sums.design import Design
-from darls_common._sums.kind import Exposure, ParentsKind, problem_count, require
+from darls_common._sums.kind import Answer, Exposure, ParentsKind, problem_count, require
+from darls_common._sums.parts import Parts, Weigher
 from darls_common._sums.problems import Problem, Problems, padded
 from darls_common._v1 import sums_pb2
 
@@ -29,7 +32,7 @@ class Outline(NamedTuple):
         return self.width * self.levels + self.shapes
 
 
-class Regression(ParentsKind):
+class Regression(ParentsKind[Answer]):
     by_rows = True  # else it works on `Design.smallest_stack`
 
     @abstractmethod
@@ -50,6 +53,9 @@ class Regression(ParentsKind):
         largest = np.abs(problems.coefficients @ transforms).max()
         parameters = problems.coefficients[0].size + problems.shapes.shape[1]
         return Exposure(self.members(problems, coding), parameters, largest, False)
+
+    def compute(self, problems: Problems, parts: Parts) -> Floats:
+        return super().compute(with_site_intercepts(problems, parts), parts)
 
     def workspace(self, problems: Problems, design: Design) -> int:
         _, width, levels = problems.coefficients.shape
@@ -91,3 +97,21 @@ class Regression(ParentsKind):
         require(count * width**2 <= 2**24, "the group is too large; split it")
         columns = coding.padded_columns(problems.parents, width)[0]
         return replace(problems, coefficients=coefficients, columns=columns, shapes=shapes)
+
+
+def with_site_intercepts(problems: Problems, parts: Parts) -> Problems:
+    """A table in one part needs no passes for this: its stack solves for them on the way."""
+    if not problems.group.site_effects or len(parts) == 1:
+        return problems
+    held_out = problems.group.subset == sums_pb2.SUBSET_HELD_OUT
+    subset = sums_pb2.SUBSET_TRAINING if held_out else None
+
+    def each(work: Callable[[Stack, Floats], Any]) -> list[Any]:
+        def on_part(design: Design, weigh: Weigher) -> Any:
+            stack = design.smallest_stack(problems, weigh(problems, subset))
+            return work(stack, stack.shared_predictor(problems.coefficients))
+
+        return parts.map(on_part)
+
+    solved = SiteIntercepts(site_intercepts.solve(each), 1 / len(parts))
+    return replace(problems, site_intercepts=solved)

@@ -5,6 +5,7 @@ import pytest
 from scipy import special, stats
 
 from darls_common._glm.families import FAMILIES
+from darls_common._glm.site_intercepts import profiled
 from darls_common._glm.stack import Stack
 
 ROWS = 40
@@ -93,11 +94,16 @@ def test_the_loss_is_the_negative_log_density(name):
     assert loss / phi + family.normaliser(phi) + base == pytest.approx(expected, abs=1e-9)
 
 
+def curvature(stack, beta):
+    loss, gradient, hessian = stack.curvature(beta)
+    return loss, gradient, profiled(hessian, beta.shape[2]) if stack.site_effects else hessian
+
+
 @pytest.mark.parametrize("site_effects", [False, True])
 @pytest.mark.parametrize("name", CASES)
 def test_gradient_and_hessian_match_finite_differences(name, site_effects):
     make, beta = problem(name, site_effects)
-    _, gradient, hessian = make().curvature(beta)
+    _, gradient, hessian = curvature(make(), beta)
     for place, nudge in enumerate(1e-5 * np.eye(beta.size).reshape(-1, *beta.shape)):
         above, below = make().gradient(beta + nudge), make().gradient(beta - nudge)
         assert (above[0] - below[0]) / 2e-5 == pytest.approx(gradient.flat[place], abs=1e-5)
@@ -110,13 +116,13 @@ def test_gradient_and_hessian_match_finite_differences(name, site_effects):
 @pytest.mark.parametrize("name", SHAPES)
 def test_derivatives_in_the_shape_match_finite_differences(name, site_effects):
     make, beta = problem(name, site_effects)
-    _, gradient, hessian = make().curvature(beta)
+    _, gradient, hessian = curvature(make(), beta)
     # The ordinal family leaves its gradient off the diagonal, where it vanishes at the optimum.
     hessian = hessian[0] + (name == "ordinal") * np.diag(
         gradient[0] * (np.arange(gradient.size) >= 3)
     )
     for place, nudge in enumerate(1e-5 * np.eye(len(SHAPES[name])), beta.size):
-        above, below = make(nudge).curvature(beta), make(-nudge).curvature(beta)
+        above, below = curvature(make(nudge), beta), curvature(make(-nudge), beta)
         assert (above[0] - below[0]) / 2e-5 == pytest.approx(gradient[0, place], abs=1e-4)
         assert (above[1] - below[1])[0] / 2e-5 == pytest.approx(hessian[place], abs=1e-3)
 

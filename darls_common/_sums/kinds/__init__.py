@@ -2,10 +2,11 @@
 
 import importlib
 import pkgutil
+from typing import Any
 
 from darls_common._sums.kind import Kind
 
-KINDS: dict[str, Kind] = {
+KINDS: dict[str, Kind[Any]] = {
     value.name: value
     for module in pkgutil.iter_modules(__path__)
     for value in vars(importlib.import_module(f"{__name__}.{module.name}")).values()

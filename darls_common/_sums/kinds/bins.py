@@ -12,14 +12,15 @@ import numpy as np
 from darls_common._glm import Floats, Ints, wire
 from darls_common._glm.coding import Coding
 from darls_common._sums.design import Design
-from darls_common._sums.kind import Exposure, Kind, Weigher, problem_count, require
+from darls_common._sums.kind import Exposure, Kind, Partial, problem_count, require
+from darls_common._sums.parts import Parts, Weigher
 from darls_common._sums.problems import Problem, Problems
 from darls_common._v1 import sums_pb2
 
 MAX_CUTS = 512
 
 
-class Bins(Kind):
+class Bins(Kind[Floats]):
     name = "Bins"
     words = "how many values of a numeric column lie in each of some ranges"
 
@@ -30,13 +31,20 @@ class Bins(Kind):
     def exposure(self, problems: Problems, coding: Coding) -> Exposure:
         return Exposure(problems.nodes, 1, 0.0, True)
 
-    def compute(self, problems: Problems, design: Design, weigh: Weigher) -> Floats:
-        counts = []
-        for node, cuts in zip(problems.nodes.tolist(), problems.values, strict=True):
-            values = design.rows.column(node)
-            values = _in_groups(np.sort(values[~np.isnan(values)]), design.least_cell)
-            counts.append(np.diff(np.searchsorted(values, cuts), prepend=0, append=len(values)))
-        return np.array(counts, dtype=float)
+    def partial(self, problems: Problems, design: Design, weigh: Weigher) -> Partial:
+        columns = [design.rows.column(node) for node in problems.nodes.tolist()]
+        present = [np.sort(values[~np.isnan(values)]) for values in columns]
+        if design.least_cell > 1:  # neighbours in value may lie in different parts
+            return tuple(present)
+        return (np.array(list(map(_between, present, problems.values))),)
+
+    def compute(self, problems: Problems, parts: Parts) -> Floats:
+        if parts.least_cell == 1:
+            return super().compute(problems, parts)
+        pieces = parts.map(lambda design, weigh: self.partial(problems, design, weigh))
+        ordered = (np.sort(np.concatenate(each)) for each in zip(*pieces, strict=True))
+        grouped = [_in_groups(values, parts.least_cell) for values in ordered]
+        return np.array(list(map(_between, grouped, problems.values)))
 
     def likeness(self, problem: Problem, coding: Coding) -> Hashable:
         return len(problem.values) // 32
@@ -58,14 +66,20 @@ class Bins(Kind):
         require((np.diff(cuts) >= 0).all(), "the cuts must rise")
         return replace(problems, values=cuts)
 
-    def unpad(self, answer: Floats, problem: Problem, group: sums_pb2.Group) -> Floats:
-        return np.append(answer[: len(problem.values)], answer[-1])
+    def decode(
+        self, values: Floats, problem: Problem, group: sums_pb2.Group, coding: Coding
+    ) -> Floats:
+        return np.append(values[: len(problem.values)], values[-1]).round()
+
+
+def _between(ordered: Floats, cuts: Floats) -> Floats:
+    return np.diff(np.searchsorted(ordered, cuts), prepend=0, append=len(ordered)).astype(float)
 
 
 def _in_groups(ordered: Floats, size: int) -> Floats:
     """Each run of `size` neighbours moves to its mean, so that no cuts can part them."""
-    if size == 1 or len(ordered) < size:
-        return ordered[: len(ordered) * (size == 1)]
+    if len(ordered) < size:
+        return ordered[:0]
     groups = np.arange(len(ordered)) * (len(ordered) // size) // len(ordered)
     return np.sort((np.bincount(groups, ordered) / np.bincount(groups))[groups])
 

@@ -7,12 +7,13 @@ import numpy as np
 from darls_common._glm import Floats, Ints, wire
 from darls_common._glm.coding import Coding
 from darls_common._sums.design import Design
-from darls_common._sums.kind import Exposure, ParentsKind, Weigher, require
+from darls_common._sums.kind import Exposure, ParentsKind, Partial, require
+from darls_common._sums.parts import Weigher
 from darls_common._sums.problems import Problem, Problems
 from darls_common._v1 import sums_pb2
 
 
-class Counts(ParentsKind):
+class Counts(ParentsKind[Floats]):
     name = "Counts"
     words = "tables of one categorical variable against several others"
     on_held_out = True
@@ -26,11 +27,17 @@ class Counts(ParentsKind):
         cells = int(self.sizes(problems.group, coding).max())
         return Exposure(self.members(problems, coding), cells, 0.0, True)
 
-    def compute(self, problems: Problems, design: Design, weigh: Weigher) -> Floats:
+    def partial(self, problems: Problems, design: Design, weigh: Weigher) -> Partial:
         members = np.column_stack([problems.parents, problems.nodes])
         sizes = design.coding.level_counts[members].prod(axis=1)
         starts = sizes.cumsum() - sizes
-        return design.tally.totals(members, starts, sizes.sum(), weigh(problems, None))
+        return (design.tally.totals(members, starts, sizes.sum(), weigh(problems, None)),)
+
+    def decode(
+        self, values: Floats, problem: Problem, group: sums_pb2.Group, coding: Coding
+    ) -> Floats:
+        """(joint parent levels, node levels); the last parent varies fastest."""
+        return values.reshape(-1, coding.levels_of[problem.node])
 
     def likeness(self, problem: Problem, coding: Coding) -> Hashable:
         return len(problem.parents) // 3

@@ -2,22 +2,30 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from darls_common._glm import Floats
 from darls_common._glm.coding import Coding
 from darls_common._sums.design import Design
-from darls_common._sums.kind import Exposure, Weigher
+from darls_common._sums.kind import Exposure, Partial
+from darls_common._sums.parts import Weigher
 from darls_common._sums.problems import Problem, Problems
 from darls_common._sums.regression import Outline, Regression
 from darls_common._sums.tally import LARGE_TABLE
+from darls_common._v1 import sums_pb2
 
 _CHUNK_ROWS = 2**11
 _MOST_CELLS = 2**12
 
 
-class Gradient(Regression):
+class LossGradient(NamedTuple):
+    loss: float
+    gradient: Floats  # (coded columns, q)
+
+
+class Gradient(Regression[LossGradient]):
     name = "Gradient"
     words = "how a regression's fit would change with each column"
 
@@ -28,9 +36,9 @@ class Gradient(Regression):
         everything = np.arange(len(coding.variables))
         return replace(super().exposure(problems, coding), variables=everything)
 
-    def compute(self, problems: Problems, design: Design, weigh: Weigher) -> Floats:
+    def partial(self, problems: Problems, design: Design, weigh: Weigher) -> Partial:
         if cells := _few_cells(problems, design):
-            return _from_cells(problems, design, weigh(problems, None), cells)
+            return (_from_cells(problems, design, weigh(problems, None), cells),)
         count, _, levels = problems.coefficients.shape
         beta = np.zeros((count, design.coding.size + 1, levels))
         beta[np.arange(count)[:, None], problems.columns] = problems.coefficients
@@ -46,7 +54,12 @@ class Gradient(Regression):
         for stack in stacks:
             loss, gradient = stack.gradient(beta)
             answers += np.column_stack([loss, gradient[:, :-1].reshape(count, -1)])
-        return answers
+        return (answers,)
+
+    def decode(
+        self, values: Floats, problem: Problem, group: sums_pb2.Group, coding: Coding
+    ) -> LossGradient:
+        return LossGradient(float(values[0]), values[1:].reshape(coding.size, -1))
 
     def workspace(self, problems: Problems, design: Design) -> int:
         if design.needs_only_gram(problems):

@@ -2,22 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache, reduce
 
 import numpy as np
 
 from darls_common._glm import Floats, wire
 from darls_common._glm.coding import Coding
 from darls_common._glm.proximal import MAX_ITERATIONS, BlockThreshold, solve_locally
+from darls_common._glm.stack import Stack
 from darls_common._sums.design import Design
-from darls_common._sums.kind import Weigher, require
+from darls_common._sums.kind import Partial, require
+from darls_common._sums.parts import Parts, Weigher
 from darls_common._sums.problems import Problem, Problems, padded
-from darls_common._sums.regression import Outline, Regression
+from darls_common._sums.regression import Outline, Regression, with_site_intercepts
 from darls_common._v1 import sums_pb2
 
 _ITERATIONS = 10
 
 
-class LocalSolve(Regression):
+class LocalSolve(Regression[Floats]):
     name = "LocalSolve"
     words = "a regression's coefficients after some steps on the site's own rows"
     by_rows = False
@@ -25,17 +28,27 @@ class LocalSolve(Regression):
     def size(self, outline: Outline, coding: Coding) -> int:
         return outline.width * outline.levels
 
-    def compute(self, problems: Problems, design: Design, weigh: Weigher) -> Floats:
+    def partial(self, problems: Problems, design: Design, weigh: Weigher) -> Partial:
+        """The rows that count."""
         weights = weigh(problems, None)
-        stack = design.smallest_stack(problems, weights)
-        rows = np.full(len(problems), design.count) if weights is None else weights.sum(1)
+        return (np.full(len(problems), float(design.count)) if weights is None else weights.sum(1),)
+
+    def compute(self, problems: Problems, parts: Parts) -> Floats:
+        """Each step of Algorithm 3 is a further sum over the parts."""
+        problems = with_site_intercepts(problems, parts)
+        (rows,) = self.total(problems, parts)
         share = 1 / np.maximum(rows, 1)
 
+        @cache
+        def stack(design: Design, weigh: Weigher) -> Stack:
+            return design.smallest_stack(problems, weigh(problems, None))
+
         def mean_loss(beta: Floats) -> tuple[Floats, Floats]:
-            loss, gradient = stack.gradient(beta)
+            partials: list[Partial] = parts.map(lambda *part: stack(*part).gradient(beta))
+            loss, gradient = reduce(self.merge, partials)
             return loss * share, gradient * share[:, None, None]
 
-        owners = np.append(design.coding.owners, -2)[problems.columns]
+        owners = np.append(parts.coding.owners, -2)[problems.columns]
         minimiser = solve_locally(
             mean_loss,
             BlockThreshold(owners, problems.thresholds),
@@ -69,8 +82,10 @@ class LocalSolve(Regression):
             problems, pooled_gradient=gradient, thresholds=thresholds, proximal_weights=proximal
         )
 
-    def unpad(self, answer: Floats, problem: Problem, group: sums_pb2.Group) -> Floats:
-        return answer[: problem.coefficients.size]
+    def decode(
+        self, values: Floats, problem: Problem, group: sums_pb2.Group, coding: Coding
+    ) -> Floats:
+        return values[: problem.coefficients.size].reshape(problem.coefficients.shape)
 
 
 LOCAL_SOLVE = LocalSolve()

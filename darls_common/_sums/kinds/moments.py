@@ -6,41 +6,42 @@ variable's summed loss term that holds no coefficient, and 1 if any row counts.
 """
 
 from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from darls_common._glm import Floats, Ints
 from darls_common._glm.coding import Coding
 from darls_common._sums.design import Design
-from darls_common._sums.kind import ONE_AT_A_TIME, Exposure, Kind, Weigher, problem_count, require
+from darls_common._sums.kind import (
+    ONE_AT_A_TIME,
+    Answer,
+    Exposure,
+    Kind,
+    Partial,
+    problem_count,
+    require,
+)
+from darls_common._sums.parts import Parts, Weigher
 from darls_common._sums.problems import Problem, Problems
 from darls_common._v1 import sums_pb2
 
 
-class Moments(Kind):
-    name = "Moments"
-    words = "sums of products of pairs of columns, which for categories are two-way tables"
-    on_every_row = True
+class Products(NamedTuple):
+    of_rows: Floats  # (span, coded columns)
+    of_site_means: Floats | None  # likewise, with site effects
+    constants: Floats  # by variable
+    sites: int  # at which any row counts
 
-    def sizes(self, group: sums_pb2.Group, coding: Coding) -> Ints:
-        products = (1 + group.site_effects) * group.column_count * coding.size
-        return np.full(problem_count(group), products + len(coding.variables) + 1)
+
+class CrossProducts(Kind[Answer]):
+    """A sum about a span of the coded columns, against all of them."""
+
+    on_every_row = True
 
     def exposure(self, problems: Problems, coding: Coding) -> Exposure:
         # They are all that it takes to regress any one column on the rest and an intercept.
         return Exposure(np.arange(len(coding.variables)), coding.size - 1, 0.0, False)
-
-    def compute(self, problems: Problems, design: Design, weigh: Weigher) -> Floats:
-        group = problems.group
-        columns = slice(group.first_column, group.first_column + group.column_count)
-        stacked = weigh(problems, None)
-        parts = [design.gram(columns, None if stacked is None else stacked[0]).ravel()]
-        weights = np.ones(design.count) if stacked is None else stacked[0]
-        if group.site_effects:
-            totals = design.matrix[:-1] @ weights
-            parts.append(np.outer(totals[columns], totals).ravel() / max(totals[0], 1))
-        constants = [design.constants(j) @ weights for j in range(len(design.coding.variables))]
-        return np.concatenate([*parts, constants, [weights.any()]])
 
     def workspace(self, problems: Problems, design: Design) -> int:
         return ONE_AT_A_TIME
@@ -57,6 +58,39 @@ class Moments(Kind):
         end = group.first_column + group.column_count
         require(group.first_column < end <= coding.size, "the columns asked for do not exist")
         return super().read(group, batch, coding)
+
+
+class Moments(CrossProducts[Products]):
+    name = "Moments"
+    words = "sums of products of pairs of columns, which for categories are two-way tables"
+
+    def sizes(self, group: sums_pb2.Group, coding: Coding) -> Ints:
+        products = (1 + group.site_effects) * group.column_count * coding.size
+        return np.full(problem_count(group), products + len(coding.variables) + 1)
+
+    def partial(self, problems: Problems, design: Design, weigh: Weigher) -> Partial:
+        stacked = weigh(problems, None)
+        products = design.gram(span_of(problems.group), None if stacked is None else stacked[0])
+        weights = np.ones(design.count) if stacked is None else stacked[0]
+        totals = design.matrix[:-1] @ weights if problems.group.site_effects else np.empty(0)
+        constants = [design.constants(j) @ weights for j in range(design.coding.count)]
+        return products, totals, np.array(constants), weights.sum(keepdims=True)
+
+    def finish(self, total: Partial, problems: Problems, parts: Parts) -> Floats:
+        products, totals, constants, rows = total
+        between = np.outer(totals[span_of(problems.group)], totals) / max(rows[0], 1)
+        return np.concatenate([products.ravel(), between.ravel(), constants, rows > 0])
+
+    def decode(
+        self, values: Floats, problem: Problem, group: sums_pb2.Group, coding: Coding
+    ) -> Products:
+        products = values[: -1 - coding.count].reshape(-1, group.column_count, coding.size)
+        between = products[1] if group.site_effects else None
+        return Products(products[0], between, values[-1 - coding.count : -1], round(values[-1]))
+
+
+def span_of(group: sums_pb2.Group) -> slice:
+    return slice(group.first_column, group.first_column + group.column_count)
 
 
 MOMENTS = Moments()

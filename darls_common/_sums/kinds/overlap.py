@@ -11,7 +11,8 @@ import numpy as np
 from darls_common._glm import Floats
 from darls_common._glm.coding import Coding
 from darls_common._sums.design import Design
-from darls_common._sums.kind import ONE_AT_A_TIME, Weigher, require
+from darls_common._sums.kind import ONE_AT_A_TIME, Partial, require
+from darls_common._sums.parts import Weigher
 from darls_common._sums.problems import Problem, Problems
 from darls_common._sums.regression import Outline, Regression
 from darls_common._v1 import sums_pb2
@@ -21,19 +22,24 @@ LITTLE_CHANCE = 0.05
 _SHARPNESS = 2  # a row's weight is a logistic curve in this multiple of its log chance
 
 
-class Overlap(Regression):
+class Overlap(Regression[Floats]):
     name = "Overlap"
     words = "about how many patients had almost no chance of each treatment"
 
     def size(self, outline: Outline, coding: Coding) -> int:
         return coding.levels_of[np.frombuffer(outline.group.nodes, "<i4", 1)[0]]
 
-    def compute(self, problems: Problems, design: Design, weigh: Weigher) -> Floats:
+    def partial(self, problems: Problems, design: Design, weigh: Weigher) -> Partial:
         stack = design.row_stack(problems, weigh(problems, None))
         chances = stack.family.means(stack.predictor(problems.coefficients))[0]
         others = design.coding.centres[problems.nodes[0]]
         least = LITTLE_CHANCE * np.append(1 - others.sum(), others).clip(1e-9, 1)[:, None]
-        return np.asarray(1 / (1 + (chances / least) ** _SHARPNESS) @ stack.weights[0])
+        return (1 / (1 + (chances / least) ** _SHARPNESS) @ stack.weights[0],)
+
+    def decode(
+        self, values: Floats, problem: Problem, group: sums_pb2.Group, coding: Coding
+    ) -> Floats:
+        return values
 
     def workspace(self, problems: Problems, design: Design) -> int:
         return ONE_AT_A_TIME

@@ -6,21 +6,30 @@ Then the gradient and Hessian of a larger regression, at the given one. Its furt
 square and cube of the linear predictor, and the square of each parent that is one numeric column.
 """
 
+import math
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from darls_common._glm import Floats
+from darls_common._glm import Floats, site_intercepts
 from darls_common._glm.coding import Coding
 from darls_common._sums.design import Design
-from darls_common._sums.kind import ONE_AT_A_TIME, Weigher, problem_count, require
+from darls_common._sums.kind import ONE_AT_A_TIME, Partial, problem_count, require
+from darls_common._sums.parts import Parts, Weigher
 from darls_common._sums.problems import Problem, Problems
 from darls_common._sums.regression import Outline, Regression
 from darls_common._v1 import sums_pb2
 
 
-class Residuals(Regression):
+class Misfit(NamedTuple):
+    powers: Floats  # of the residuals: second, third and fourth
+    gradient: Floats
+    hessian: Floats
+
+
+class Residuals(Regression[Misfit]):
     name = "Residuals"
     words = "whether a regression's errors have a pattern or an odd spread"
 
@@ -30,7 +39,7 @@ class Residuals(Regression):
         )
         return 3 + count + count**2
 
-    def compute(self, problems: Problems, design: Design, weigh: Weigher) -> Floats:
+    def partial(self, problems: Problems, design: Design, weigh: Weigher) -> Partial:
         # Only a number's residuals differ within a cell.
         stack_of = (
             design.smallest_stack
@@ -50,7 +59,19 @@ class Residuals(Regression):
         _, gradient, hessian = larger.curvature(
             np.pad(beta, [(0, 0), (0, further.shape[1]), (0, 0)])
         )
+        return powers, gradient, hessian
+
+    def finish(self, total: Partial, problems: Problems, parts: Parts) -> Floats:
+        powers, gradient, hessian = total
+        if problems.group.site_effects:
+            hessian = site_intercepts.profiled(hessian, problems.coefficients.shape[2])
         return np.concatenate([powers.ravel(), gradient.ravel(), hessian.ravel()])
+
+    def decode(
+        self, values: Floats, problem: Problem, group: sums_pb2.Group, coding: Coding
+    ) -> Misfit:
+        size = math.isqrt(len(values) - 3)
+        return Misfit(values[:3], values[3 : 3 + size], values[3 + size :].reshape(size, size))
 
     def workspace(self, problems: Problems, design: Design) -> int:
         return ONE_AT_A_TIME

@@ -16,15 +16,16 @@ moves the predictions through it.
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from darls_common._glm import Floats, wire
+from darls_common._glm import Floats, site_intercepts, wire
 from darls_common._glm.coding import NO_PARENT, Coding
 from darls_common._glm.families import Family
-from darls_common._glm.stack import SITE_RIDGE
 from darls_common._sums.design import Design
-from darls_common._sums.kind import ONE_AT_A_TIME, Exposure, Weigher, require
+from darls_common._sums.kind import ONE_AT_A_TIME, Exposure, Partial, require
+from darls_common._sums.parts import Parts, Weigher
 from darls_common._sums.problems import Problem, Problems
 from darls_common._sums.regression import Outline, Regression
 from darls_common._sums.rows import sum_by
@@ -35,7 +36,16 @@ _LARGEST_SETTING = 100  # coded
 _LARGEST_EXPONENT = 20
 
 
-class Standardised(Regression):
+class Predictions(NamedTuple):
+    """Each has a row for the number 1, and then one for each output."""
+
+    totals: Floats
+    slopes: Floats
+    products: Floats
+    with_scores: Floats
+
+
+class Standardised(Regression[Predictions]):
     """`values` holds the two settings, and then 1 if the node is a logarithm, else 0."""
 
     name = "Standardised"
@@ -55,7 +65,7 @@ class Standardised(Regression):
         unit = max(coding.scalings[node].unit for node in problems.nodes.tolist())
         return replace(plain, coefficient=max(plain.coefficient, 1) * max(unit, 1))
 
-    def compute(self, problems: Problems, design: Design, weigh: Weigher) -> Floats:
+    def partial(self, problems: Problems, design: Design, weigh: Weigher) -> Partial:
         weights = weigh(problems, None)
         stack, beta = design.row_stack(problems, weights), problems.coefficients.copy()
         shares = np.ones(design.count) if weights is None else weights[0]
@@ -63,7 +73,7 @@ class Standardised(Regression):
             fitted, stack = stack.predictor(beta), replace(stack, site_effects=False)
             offset = (fitted - stack.predictor(beta))[0, :, 0]
             beta[0, 0] += np.linalg.solve(stack.transform[0].T, offset)
-        predictions = _Predictions(problems, design, stack.design[0], stack.response)
+        predictions = _Predictor(problems, design, stack.design[0], stack.response)
         outputs, slopes = predictions.with_slopes(beta[0] @ stack.transform[0], shares)
         slopes = np.hstack(
             [
@@ -73,15 +83,30 @@ class Standardised(Regression):
         )
         totals, outputs = outputs @ shares, outputs * shares
         scores = stack.scores(beta)[0] * stack.weights[0]
+        hessian = stack.curvature(beta)[2][0] if problems.group.site_effects else np.empty(0)
+        by_person = sum_by(design.rows.persons, np.vstack([outputs, scores]))
+        return totals, slopes, by_person @ by_person.T, hessian
+
+    def finish(self, total: Partial, problems: Problems, parts: Parts) -> Floats:
+        totals, slopes, products, hessian = total
+        outputs, levels = len(totals), problems.coefficients.shape[2]
         if problems.group.site_effects:
-            count = beta.shape[2]
-            hessian = stack.curvature(beta)[2][0, :count]
-            inverse = np.linalg.inv(hessian[:, :count] + SITE_RIDGE * np.eye(count))
-            outputs -= slopes[:, :count] @ inverse @ scores[:count]
-            slopes -= slopes[:, :count] @ inverse @ hessian
-            scores -= hessian.T @ inverse @ scores[:count]
-        outputs, scores = (sum_by(design.rows.persons, each) for each in (outputs, scores))
-        return np.column_stack([totals, slopes, outputs @ outputs.T, outputs @ scores.T])
+            own = hessian[:levels, :levels] + site_intercepts.SITE_RIDGE * np.eye(levels)
+            through = slopes[:, :levels] @ np.linalg.inv(own)
+            projection = np.eye(len(products))
+            projection[:outputs, outputs : outputs + levels] = -through
+            projection[outputs:, outputs:] = site_intercepts.efficient_scores(hessian, levels)
+            products = projection @ products @ projection.T
+            slopes = slopes - through @ hessian[:levels]
+        return np.column_stack([totals, slopes, products[:outputs]])
+
+    def decode(
+        self, values: Floats, problem: Problem, group: sums_pb2.Group, coding: Coding
+    ) -> Predictions:
+        rows = 1 + 2 * max(coding.levels_of[problem.node], 1) + int(problem.values[2])
+        size = problem.coefficients.size + len(problem.shape)
+        totals, *others = np.split(values.reshape(rows, -1), [1, 1 + size, -size], axis=1)
+        return Predictions(totals[:, 0], *others)
 
     def workspace(self, problems: Problems, design: Design) -> int:
         return ONE_AT_A_TIME
@@ -111,7 +136,7 @@ class Standardised(Regression):
         return replace(problems, values=values)
 
 
-class _Predictions:
+class _Predictor:
     """Of one problem, for (w, q) coefficients on the scale of η."""
 
     def __init__(self, problems: Problems, design: Design, columns: Floats, response: Floats):

@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from itertools import starmap
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from darls_common._glm import Floats, wire
 from darls_common._sums.design import Design
 from darls_common._sums.kind import Exposure, Kind, require
 from darls_common._sums.kinds import KINDS
+from darls_common._sums.parts import Part, Parts
 from darls_common._sums.problems import Problems
 from darls_common._sums.rows import Rows
 from darls_common._v1 import sums_pb2
@@ -45,6 +47,7 @@ class Sums:
         self._design = Design(rows, self._coding, policy.min_cell)
         self._coded = False
         self._weights = RowWeights(rows, secret)
+        self._parts = Parts([Part(self._design, self._weights.of)])
         self.nbytes = 8 * rows.count * self._coding.size
 
     def answer(self, method: str, batch: sums_pb2.Batch) -> tuple[Floats, list[str]]:
@@ -61,7 +64,9 @@ class Sums:
         names = [self._coding.variables[j].name for j in np.flatnonzero(exposed).tolist()]
         return values.clip(-_CEILING, _CEILING), names
 
-    def _read(self, method: str, batch: sums_pb2.Batch) -> list[tuple[Kind, Problems, Exposure]]:
+    def _read(
+        self, method: str, batch: sums_pb2.Batch
+    ) -> list[tuple[Kind[Any], Problems, Exposure]]:
         require(0 < len(batch.groups) <= 2**12, "a batch needs from 1 to 4096 groups")
         groups, room = [], wire.MAX_REPLY_VALUES
         for group in batch.groups:
@@ -73,7 +78,7 @@ class Sums:
             groups.append((kind, problems, kind.exposure(problems, self._coding)))
         return groups
 
-    def _compute_all(self, groups: list[tuple[Kind, Problems, Exposure]]) -> list[Floats]:
+    def _compute_all(self, groups: list[tuple[Kind[Any], Problems, Exposure]]) -> list[Floats]:
         """The parts do not depend on the number of threads, so neither does any bit of a sum."""
         parts = []
         for kind, problems, exposure in groups:
@@ -89,9 +94,9 @@ class Sums:
         with ThreadPoolExecutor(self._threads) as workers:
             return [*first, *workers.map(lambda part: self._compute(*part), parts[len(first) :])]
 
-    def _compute(self, kind: Kind, problems: Problems, exposure: Exposure) -> Floats:
+    def _compute(self, kind: Kind[Any], problems: Problems, exposure: Exposure) -> Floats:
         with np.errstate(all="ignore"):
-            values = kind.compute(problems, self._design, self._weights.of).ravel()
+            values = kind.compute(problems, self._parts).ravel()
         limits.check_answer(values, exposure, self._policy)
         if exposure.counts_rows:
             limits.check_arms(kind, problems, self._design, self._weights.of, self._policy)

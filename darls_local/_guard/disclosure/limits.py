@@ -3,12 +3,14 @@
 from dataclasses import replace
 from functools import partial
 from itertools import combinations_with_replacement
+from typing import Any
 
 import numpy as np
 
 from darls_common._glm import Floats
 from darls_common._sums.design import Design
-from darls_common._sums.kind import Exposure, Kind, Weigher
+from darls_common._sums.kind import Exposure, Kind
+from darls_common._sums.parts import Part, Parts, Weigher
 from darls_common._sums.problems import EVERY_ROW, Problems
 from darls_common._sums.rows import Rows
 from darls_common._v1 import sums_pb2
@@ -53,7 +55,7 @@ def check_answer(values: Floats, exposure: Exposure, policy: Policy) -> None:
 
 
 def check_arms(
-    kind: Kind, problems: Problems, design: Design, weigh: Weigher, policy: Policy
+    kind: Kind[Any], problems: Problems, design: Design, weigh: Weigher, policy: Policy
 ) -> None:
     """The same table for another node is over other rows, and the difference is a table too."""
     if policy.min_cell == 1 or not design.rows.intervened:
@@ -61,7 +63,7 @@ def check_arms(
     weights = weigh(replace(problems, nodes=np.full(len(problems), EVERY_ROW)), None)
     weights = np.ones((len(problems), design.count)) if weights is None else weights
     for arm in arms_of(design.rows.intervened.values(), design.count):
-        counts = kind.compute(problems, design, partial(_fixed, weights * arm))
+        counts = kind.compute(problems, Parts([Part(design, partial(_fixed, weights * arm))]))
         check_cells(counts, "a node and its parents, in one arm of an experiment,", policy)
 
 
