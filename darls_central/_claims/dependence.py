@@ -10,10 +10,13 @@ from darls_central._claims.chi_square import exceeded_by
 from darls_central._graphs.sets import VariableSet, members
 from darls_common._glm import Floats
 
+# Of every test on which a claim rests.
+LEVEL = 0.005
+
 
 class Dependence:
     """
-    A child's `own` columns are regressed on the `whole` blocks of others, bends included.
+    A child's `own` columns are regressed on the `whole` blocks of others, spline terms included.
 
     Each child has its own rows, and the covariance over them.
     """
@@ -29,17 +32,20 @@ class Dependence:
         self._covariances, self._rows = covariances, rows
         self._own, self._whole = own, whole
         self._inflation = inflation
-        self._spread = cache(self._log_spread)
+        self._log_sd = cache(self._log_residual_sd)
 
     def gain(self, other: int, child: int, given: VariableSet) -> float:
-        """In nats: how much better the child is told with the other variable than without."""
-        ratio = self._spread(child, given) - self._spread(child, given | 1 << other)
+        """The log likelihood ratio of the child with the other variable against without."""
+        ratio = self._log_sd(child, given) - self._log_sd(child, given | 1 << other)
         inflation = 1.0 if self._inflation is None else self._inflation[other, child]
         return self._rows[child] * ratio / inflation
 
-    def chance_gain(self, other: int, child: int, share: float) -> float:
-        """The gain that this share of independent pairs exceed."""
-        return exceeded_by(share, len(self._whole[other]) * len(self._own[child])) / 2
+    def chance_gain(self, other: int, child: int) -> float:
+        """The critical value of the gain."""
+        return exceeded_by(LEVEL, self.freedom(other, child)) / 2
+
+    def freedom(self, other: int, child: int) -> int:
+        return len(self._whole[other]) * len(self._own[child])
 
     def inflation(self, order: Sequence[int], parents: Sequence[VariableSet]) -> float:
         """
@@ -71,7 +77,7 @@ class Dependence:
     def _columns(self, variables: VariableSet) -> list[int]:
         return [column for variable in members(variables) for column in self._whole[variable]]
 
-    def _log_spread(self, child: int, given: VariableSet) -> float:
+    def _log_residual_sd(self, child: int, given: VariableSet) -> float:
         own = self._own[child]
         factor = self._factor(child, [*self._columns(given), *own])
         return sum(map(math.log, factor.diagonal()[-len(own) :].tolist()))

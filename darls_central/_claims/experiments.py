@@ -10,8 +10,6 @@ from darls_central._search.plan import Graph
 from darls_central._search.scores.covariance import with_noise
 from darls_common._glm import Floats
 
-# The tail share at which a dependence counts as found in an experiment's rows.
-_SHOWN = 0.001
 # Of a link's gain for each row elsewhere. Less than that may be an experiment's slight leak.
 _UNFADED = 0.25
 
@@ -28,7 +26,7 @@ def shown_by_experiment(graph: Graph) -> list[Arc]:
             for edge in edges_of(graph.parents)
             if edge[0] == cause
             and graph.directions[edge] != "undetermined"
-            and tests.gain(*edge, 0) > tests.chance_gain(*edge, _SHOWN)
+            and tests.gain(*edge, 0) > tests.chance_gain(*edge)
         ]
     return shown
 
@@ -46,7 +44,7 @@ def uncut_by_experiment(graph: Graph) -> list[Arc]:
         views = _where_set(sample, child, False) - between, _where_set(sample, child, True)
         tests = [_tests_where_set(graph, child, covariance) for covariance in views]
         for edge in ((parent, child) for parent in graph.parents[child].members):
-            least = max(_UNFADED * usual.gain(*edge, 0), usual.chance_gain(*edge, _SHOWN))
+            least = max(_UNFADED * usual.gain(*edge, 0), usual.chance_gain(*edge))
             if all(each.gain(*edge, 0) > least for each in tests):
                 uncut.append(edge)
     return uncut

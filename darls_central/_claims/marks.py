@@ -3,14 +3,12 @@
 from collections.abc import Sequence
 
 from darls_central._agreement.remarks import listed
-from darls_central._claims.balance import as_if_randomised
 from darls_central._claims.covariances import covariances_of, tests_on
 from darls_central._claims.experiments import shown_by_experiment, uncut_by_experiment
 from darls_central._claims.orientation import Known, orient
 from darls_central._fitting.moments import SampleMoments
 from darls_central._graphs.ancestral import Pag
 from darls_central._graphs.parents import Arc, edges_of
-from darls_central._graphs.sets import members
 from darls_central._result.records import PagEdge, PagMark, PairConfidence
 from darls_central._search.plan import Graph
 from darls_central._study.knowledge import Constraints
@@ -31,13 +29,6 @@ def find_pag(
     shown = [edge for edge in shown_by_experiment(graph) if edge not in uncut]
     set_by_experiment = [agreed.intervened for agreed in graph.sample.pool.variables]
     tests = tests_on(graph, [(covariances[each], each.rows) for each in sample.moments])
-    balanced = as_if_randomised(sample, tests, constraints)
-    if names := [f"`{sample.pool.coding.variables[j].name}`" for j in members(balanced)]:
-        progress.note(
-            f"Balanced across the sites and the other variables, as if randomised: "
-            f"{', '.join(sorted(names))}. The claims take that to be so. If it is, say it with "
-            "`randomised` under [knowledge]."
-        )
     known = Known(
         causes=[*required, *randomised, *shown],
         arrowheads=[
@@ -45,7 +36,7 @@ def find_pag(
             *((a, b) for a, b in tried if set_by_experiment[b]),
         ],
         kept=frozenset(required),
-        exogenous=balanced,
+        tiers=constraints.tiers,
     )
     pag = orient(graph.order, [parents.variables for parents in graph.parents], tests, known)
     if pairs:
@@ -53,7 +44,9 @@ def find_pag(
     return pag
 
 
-def pag_records(pag: Pag, names: Sequence[str], order: Sequence[int]) -> list[PagEdge]:
+def pag_records(
+    pag: Pag, names: Sequence[str], order: Sequence[int], constraints: Constraints
+) -> list[PagEdge]:
     def mark(at: int, other: int) -> PagMark:
         if pag.effects[at] >> other & 1:
             return "tail"
@@ -62,7 +55,13 @@ def pag_records(pag: Pag, names: Sequence[str], order: Sequence[int]) -> list[Pa
     place = {variable: place for place, variable in enumerate(order)}
     ends = sorted(sorted(map(place.__getitem__, pair)) for pair in pag.pairs())
     return [
-        PagEdge(first=names[a], first_mark=mark(a, b), second=names[b], second_mark=mark(b, a))
+        PagEdge(
+            first=names[a],
+            first_mark=mark(a, b),
+            second=names[b],
+            second_mark=mark(b, a),
+            assumed=bool(constraints.required[b] >> a & 1),
+        )
         for a, b in ((order[first], order[second]) for first, second in ends)
     ]
 
@@ -96,5 +95,5 @@ def _keep_stable(
         confounded = pag.arrows[first] >> second & pag.arrows[second] >> first & 1
         for a, b in ((first, second), (second, first)):
             share = (adjacent if confounded else directed).get((names[a], names[b]), 0.0)
-            if share < _MAJORITY and (a, b) not in causes and not known.exogenous >> a & 1:
+            if share < _MAJORITY and (a, b) not in causes:
                 pag.doubt(a, b, arrowhead=(a, b) not in arrowheads)

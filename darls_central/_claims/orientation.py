@@ -1,31 +1,21 @@
 """
 From a DAG to a PAG, after FCIT (Ramsey, Andrews and Spirtes, arXiv:2510.04263).
 
-The DAG says what parts each pair that it keeps apart. A triple counts as a collider, or as none,
-only if the pair's independence is clearly better that way than the other.
+The DAG gives a separating set for each pair that it keeps apart. As in conservative PC (Ramsey,
+Zhang and Spirtes, 2006), a triple is a collider, or none, only if the tests bear that out.
 """
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import combinations
 
-from darls_central._claims.dependence import Dependence
+from darls_central._claims.chi_square import exceeded_by
+from darls_central._claims.dependence import LEVEL, Dependence
 from darls_central._graphs.ancestral import Pag, complete
 from darls_central._graphs.parents import Arc
 from darls_central._graphs.sets import VariableSet, members
 
-# In nats. A false collider costs an arrowhead, but a false non-collider claims a cause.
-_COLLIDER_LEAD = math.log(1.5)
-_NO_COLLIDER_LEAD = math.log(8)
-# Added to both for each unit of inflation, since an absent edge then says less. A few edges that
-# just missed their price leave a little in any graph.
-_LEAD_PER_INFLATION = 18.0
-_USUAL_INFLATION = 1.1
-# Tail shares of the gain under independence: to drop an edge, and to doubt an absent one.
-_DROPS_EDGE = 0.01
-_DOUBTS_ABSENCE = 1e-5
 _MOST_LEFT_OUT = 3
 
 
@@ -36,17 +26,16 @@ class Known:
     causes: Sequence[Arc] = ()
     arrowheads: Sequence[Arc] = ()
     kept: frozenset[Arc] = field(default_factory=frozenset)  # whatever the tests say
-    exogenous: VariableSet = 0  # they cause whatever they go with, if they have no other mark
+    tiers: Sequence[int] = ()  # by variable; 0 for none
 
 
 def orient(
     order: Sequence[int], parents: Sequence[VariableSet], tests: Dependence, known: Known
 ) -> Pag:
     search = _Orientation(order, parents, tests, known)
-    apart = search.edges_of_no_effect()
-    pag = search.marked(apart)
+    pag = search.marked({})
     parted = search.parted_edges(pag)
-    return search.marked(parted | apart) if parted else pag
+    return search.marked(parted) if parted else pag
 
 
 class _Orientation:
@@ -60,33 +49,24 @@ class _Orientation:
 
     def marked(self, parted: dict[Arc, VariableSet]) -> Pag:
         """`parted` holds the edges to leave out, each with what makes its ends independent."""
-        pag = Pag(len(self._parents), (edge for edge in self._edges if edge not in parted))
-        doubt = _LEAD_PER_INFLATION * max(self._inflation - _USUAL_INFLATION, 0)
+        kept = (edge for edge in self._edges if edge not in parted)
+        pag, tests = Pag(len(self._parents), kept, self._known.tiers), self._tests
 
         @cache
-        def lead(a: int, middle: int, c: int) -> float:
-            """Above 0 for a collider, below for none, and 0 if it is not clear."""
-            a, c = (a, c) if self._place[a] < self._place[c] else (c, a)
-            given = parted.get((a, c), self._parents[c])
-            apart = self._tests.gain(a, c, given)
-            if apart > self._inflation * self._tests.chance_gain(a, c, _DOUBTS_ABSENCE):
-                return 0.0
-            gap = self._tests.gain(a, c, given ^ 1 << middle) - apart
-            if given >> middle & 1:
-                return -gap if gap > _NO_COLLIDER_LEAD + doubt else 0.0
-            return gap if gap > _COLLIDER_LEAD + doubt else 0.0
-
         def is_collider(a: int, middle: int, c: int) -> bool | None:
-            gap = lead(a, middle, c) if a < c else lead(c, middle, a)
-            return gap > 0 if gap else None
+            if self._place[a] > self._place[c]:
+                return is_collider(c, middle, a)
+            given = parted.get((a, c), self._parents[c])
+            apart, rival = (
+                tests.gain(a, c, each) / self._inflation for each in (given, given ^ 1 << middle)
+            )
+            clear = apart <= tests.chance_gain(a, c) and 2 * (rival - apart) > exceeded_by(LEVEL, 1)
+            return not given >> middle & 1 if clear else None
 
         for edge in self._known.causes:
             pag.direct(*edge)
         for edge in self._known.arrowheads:
             pag.point(*edge)
-        for a in members(self._known.exogenous):
-            for b in members(pag.adjacent[a] & ~self._known.exogenous):
-                pag.direct(a, b)
         for a, middle, c in self._possible_colliders(pag, parted):
             if pag.circles(middle) & (1 << a | 1 << c) and is_collider(a, middle, c):
                 pag.point(a, middle)
@@ -99,24 +79,12 @@ class _Orientation:
     ) -> Iterator[tuple[int, int, int]]:
         """The DAG's own, and those that the parted edges uncover."""
         for middle, parents in enumerate(self._parents):
-            if not self._known.exogenous >> middle & 1:
-                for a, c in combinations(members(parents & pag.adjacent[middle]), 2):
-                    if not pag.adjacent[a] >> c & 1:
-                        yield a, middle, c
+            for a, c in combinations(members(parents & pag.adjacent[middle]), 2):
+                if not pag.adjacent[a] >> c & 1:
+                    yield a, middle, c
         for a, c in parted:
-            for middle in members(pag.adjacent[a] & pag.adjacent[c] & ~self._known.exogenous):
+            for middle in members(pag.adjacent[a] & pag.adjacent[c]):
                 yield a, middle, c
-
-    def edges_of_no_effect(self) -> dict[Arc, VariableSet]:
-        """A variable without causes is independent of all that it does not affect."""
-        exogenous, tests = self._known.exogenous, self._tests
-        return {
-            (a, b): 0
-            for a, b in self._edges
-            if exogenous & (1 << a | 1 << b)
-            and (a, b) not in self._known.kept
-            and tests.gain(a, b, 0) < tests.chance_gain(a, b, _DROPS_EDGE)
-        }
 
     def parted_edges(self, pag: Pag) -> dict[Arc, VariableSet]:
         """
@@ -134,7 +102,7 @@ class _Orientation:
             given = self._parents[b] & ~(1 << a)
             suspects = given & pag.adjacent[a] & ~pag.causes[a] & ~pag.causes[b]
             suspects &= ~(earlier[a] & earlier[b])
-            chance = self._tests.chance_gain(a, b, _DROPS_EDGE)
+            chance = self._tests.chance_gain(a, b)
             # The moments cannot see an edge that acts only through an interaction.
             if not suspects or (a, b) in self._known.kept or gain(a, b, given) < chance:
                 continue

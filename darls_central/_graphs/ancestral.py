@@ -5,7 +5,7 @@ Nobody is taken to have been selected by the variables, so rules 5 to 7 never ap
 need a triple to be no collider use only triples that were shown to be none.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
 
 from darls_central._graphs.sets import VariableSet, mask_of, members
@@ -19,10 +19,14 @@ class Pag:
     `arrows[b]` holds each a whose edge has an arrowhead at b: b is no cause of a.
 
     `effects[a]` holds each b whose edge has a tail at a, and so an arrowhead at b. The first mark
-    stands: a later one that contradicts it is not set.
+    stands: a later one that contradicts it is not set. Nor is one that would complete a directed
+    path from a later tier to an earlier one; 0 in `tiers` stands for none.
     """
 
-    def __init__(self, count: int, pairs: Iterable[tuple[int, int]]) -> None:
+    def __init__(
+        self, count: int, pairs: Iterable[tuple[int, int]], tiers: Sequence[int] = ()
+    ) -> None:
+        self._tiers = tiers or [0] * count
         self.adjacent = [0] * count
         self.arrows = [0] * count
         self.effects = [0] * count
@@ -50,6 +54,9 @@ class Pag:
             return False
         after, before = reach(self.effects, 1 << b), reach(self.causes, 1 << a)
         if after & before or any(self.arrows[cause] & after for cause in members(before)):
+            return False
+        latest = max(self._tiers[cause] for cause in members(before))
+        if any(0 < self._tiers[effect] < latest for effect in members(after)):
             return False
         self.effects[a] |= 1 << b
         self.causes[b] |= 1 << a

@@ -71,6 +71,7 @@ class PagEdge(Record):
     first_mark: PagMark
     second: str
     second_mark: PagMark
+    assumed: bool = False  # the study requires this edge, so it is no finding
 
 
 class Coefficient(Record):

@@ -117,7 +117,7 @@ def assemble_result(
         models=[findings.described.nodes[node].model for node in listed],
         pairs=findings.pairs,
         validation=findings.validation,
-        pag=pag_records(pag, names, order),
+        pag=pag_records(pag, names, order, findings.plan.constraints),
         trace=Trace(
             lambda_path=graph.lambda_path,
             annealing=graph.annealing,

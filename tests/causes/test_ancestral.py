@@ -132,3 +132,9 @@ def test_every_equivalent_dag_with_an_effect_has_a_valid_set_among_the_answers()
                 same = essential_graph(rival.edges) == (fixed, lines)
                 assert not same or any(is_valid(rival, 0, 1, each) for each in sets), seed
     assert several > 5
+
+
+def test_tiers_bind_the_paths_of_claims():
+    pag = Pag(4, [(0, 1), (1, 2), (2, 3)], tiers=[2, 0, 0, 1])
+    assert [pag.direct(0, 1), pag.direct(2, 3), pag.direct(1, 2)] == [True, True, False]
+    assert pag.direct(2, 1)

@@ -101,18 +101,35 @@ def test_arms_at_other_levels_do_not_pass_for_an_uncut_link(tmp_path, spread, ar
     assert not any("stay linked" in warning for warning in result.warnings)
 
 
-@pytest.mark.parametrize("shift", [0.0, 1.0])
-def test_balance_counts_only_where_the_sites_differ(tmp_path, caplog, shift):
-    caplog.set_level("INFO", "darls")
-    rng, site = np.random.default_rng(0), np.arange(1500) % 3
-    table = pd.DataFrame({"x0": rng.normal(shift * site)})
+@pytest.mark.parametrize("seed", range(2))
+def test_a_balanced_drug_with_a_hidden_cause_is_not_claimed_as_a_cause(tmp_path, seed):
+    rng, site = np.random.default_rng(seed), np.arange(1500) % 3
+    table = pd.DataFrame({"x0": rng.normal(site)})
     for number in range(1, 11):
-        table[f"x{number}"] = rng.normal(table.x0 + shift * rng.normal(size=3)[site])
-    table["drug"] = rng.normal(size=len(site))
-    table["pain"] = rng.normal(table.drug + table.x0 + shift * site)
-    found = marks(run(tmp_path, [table[site == number] for number in range(3)]))
-    assert ("drug->pain" if shift else "drugo>pain") in found
-    assert ("as if randomised: `drug`." in caplog.text) == bool(shift)
+        table[f"x{number}"] = rng.normal(table.x0 + rng.normal(size=3)[site])
+    hidden = rng.normal(size=len(site))
+    table["drug"], table["pain"] = rng.normal(hidden), rng.normal(hidden + table.x0 + site)
+    assert "drugo>pain" in marks(run(tmp_path, [table[site == number] for number in range(3)]))
+
+
+def test_a_required_edge_is_shown_as_an_assumption(tmp_path):
+    table = simulate("ab", 500).assign(coin=np.random.default_rng(1).normal(size=500))
+    result = run(tmp_path, table, 'knowledge.required = [["Coin", "b"]]', bootstrap=3, out=tmp_path)
+    assert {pair.first: pair.assumed for pair in result.pag if "coin" in pair.first} == {"coin": 1}
+    assert sum(pair.assumed for pair in result.pag) == 1
+    unmarked = [pair.model_copy(update={"assumed": False}) for pair in result.pag]
+    for text in (str(result), str(result.model_copy(update={"pag": unmarked}))):
+        assert "coin is assumed to cause b" in text
+        assert "coin causes" not in text
+        assert not any("coin" in line and "100%" in line for line in text.splitlines())
+    found, assumed = (tmp_path / "report.html").read_text().split("What the study assumes")
+    assert "coin" not in found.split("What the data support")[1]
+    assert "<strong>coin</strong> is assumed to cause b" in assumed
+
+
+def test_no_chain_of_claims_runs_against_the_tiers(tmp_path):
+    result = run(tmp_path, simulate("ac bc cd de"), 'knowledge.tiers = [["e"], ["c"]]')
+    assert not {"c->d", "d->e"} <= marks(result)
 
 
 def test_a_randomised_variable_gets_no_parent(tmp_path):
@@ -132,7 +149,7 @@ def test_the_hint_about_tiers_comes_once_and_only_without_them(tmp_path, caplog)
 
 def test_the_pag_is_exported_with_its_marks():
     links = ["a circle b circle", "c arrow b circle", "c tail d arrow", "d arrow e arrow"]
-    pag = [PagEdge(**dict(zip(PagEdge.model_fields, x.split(), strict=True))) for x in links]
+    pag = [PagEdge(**dict(zip(PagEdge.model_fields, x.split(), strict=False))) for x in links]
     result = Result(**dict(record(list("abcde"), [], pag=pag)))
     assert result.export("tetrad", pag=True).splitlines()[-4:] == [
         "1. a o-o b",

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 
 from darls_central._result.exports.graphs import arcs
 from darls_central._result.records import ResultRecord
+from darls_central._result.report.claims import assumed_edges
 from darls_central._result.report.directions import MARKS, UNSTABLE, mark_of, unstable_edges
 from darls_central._result.report.missing_values import has_gaps
 from darls_common._terminal import aligned
@@ -38,10 +39,12 @@ def edge_listing(result: ResultRecord) -> str:
     rows = [("", "", "", "weight", "direction", "confidence", "rows", "shape")]
     columns = [0, 1, 2, 3, 4] + [5] * _has_confidence(result) + [6] * has_gaps(result)
     columns += [7] * any(edge.curved for edge in result.edges)
-    unstable = unstable_edges(result)
+    unstable, assumed = unstable_edges(result), assumed_edges(result)
     for edge in result.edges:
         confidence = "" if edge.confidence is None else f"{edge.confidence:.0%}"
         direction = edge.direction + (", unstable" if edge in unstable else "")
+        if (edge.source, edge.target) in assumed:
+            direction, confidence = "assumed", ""
         ends = (edge.source, mark_of(edge).ascii, edge.target)
         support = (confidence, f"{edge.rows or 0:,}", "curved" if edge.curved else "")
         rows.append((*ends, f"{edge.weight:.3f}", direction, *support))

@@ -9,7 +9,7 @@ from darls_central._result.report import fit, sections
 from darls_central._result.report import missing_values as gaps
 from darls_central._result.report.effects import Effects
 from darls_central._result.report.forest import total_effects
-from darls_central._result.report.graph import claim_section, graph_section
+from darls_central._result.report.graph import assumed_section, claim_section, graph_section
 from darls_central._result.report.markup import Content, Markup, tag
 from darls_central._result.report.picture import draw_graph
 from darls_central._result.report.tables import counted
@@ -60,6 +60,7 @@ def render_report(result: ResultRecord) -> str:
             "main",
             _notices(result),
             claims and tag("section", tag("h2", "What the data support"), claims, id="claims"),
+            assumed_section(result),
             graph_section(result, effects.panels()),
             (tag("section", tag("h2", title), part, id=anchor) for anchor, title, part in parts),
         ),

@@ -24,6 +24,7 @@ _DOUBTS = {"undetermined": "direction undetermined", "likelihood": "direction by
 _CLAIM_HEADINGS = {
     claims.CAUSE: ("A cause of", "Caused by"),
     claims.HIDDEN: ("Hidden cause shared with",) * 2,
+    claims.ASSUMED: ("Assumed to cause", "Assumed to be caused by"),
 }
 _CONDITIONAL = (
     "Standard errors and intervals are conditional on the chosen graph. They ignore the search "

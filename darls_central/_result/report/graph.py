@@ -18,17 +18,14 @@ def claim_section(result: ResultRecord) -> Content:
     if not made:
         return None
 
-    def listed(kind: claims.Kind) -> Markup:
-        said = claims.sentences(made, kind).items()
-        items = ([tag("strong", name), f" {kind.verb} ", ", ".join(rest)] for name, rest in said)
-        return tag("ul", (tag("li", item) for item in items), class_="sentences")
-
     def folded(kind: claims.Kind) -> Content:
         pairs = sum(claim.kind is kind for claim in made)
         summary = [f"{kind.heading}: {counted(pairs, 'pair')} ", tag("small", kind.meaning)]
         unfolded = "" if kind is claims.NOT_REVERSE and made[0].kind is not claims.CAUSE else None
         return (
-            tag("details", tag("summary", summary), listed(kind), open=unfolded) if pairs else None
+            tag("details", tag("summary", summary), _listed(made, kind), open=unfolded)
+            if pairs
+            else None
         )
 
     return [
@@ -38,9 +35,24 @@ def claim_section(result: ResultRecord) -> Content:
             tag("a", "assumptions", href="#assumptions"),
             ".",
         ),
-        listed(claims.CAUSE) if made[0].kind is claims.CAUSE else tag("p", claims.NO_CAUSES),
-        map(folded, claims.KINDS[1:]),
+        _listed(made, claims.CAUSE) if made[0].kind is claims.CAUSE else tag("p", claims.NO_CAUSES),
+        map(folded, claims.FINDINGS[1:]),
     ]
+
+
+def assumed_section(result: ResultRecord) -> Content:
+    made = claims.claims_of(result)
+    if not any(claim.kind is claims.ASSUMED for claim in made):
+        return None
+    explanation = note("These edges are in the graph whatever the data say.")
+    heading = tag("h2", "What the study assumes")
+    return tag("section", heading, explanation, _listed(made, claims.ASSUMED), id="assumed")
+
+
+def _listed(made: list[claims.Claim], kind: claims.Kind) -> Markup:
+    said = claims.sentences(made, kind).items()
+    items = ([tag("strong", name), f" {kind.verb} ", ", ".join(rest)] for name, rest in said)
+    return tag("ul", (tag("li", item) for item in items), class_="sentences")
 
 
 def graph_section(result: ResultRecord, panels: Content) -> Markup:

@@ -4,8 +4,9 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from darls_central._result.records import ResultRecord, SiteRecord, VariableRecord
+from darls_central._result.records import Edge, ResultRecord, SiteRecord, VariableRecord
 from darls_central._result.report.charts import line_chart
+from darls_central._result.report.claims import ASSUMED, assumed_edges
 from darls_central._result.report.directions import (
     REASONS,
     UNSTABLE,
@@ -54,23 +55,32 @@ def edges(result: ResultRecord) -> Content:
             " Confidence is the share of resamples that join the pair; the last two columns are "
             "the shares that direct it."
         )
+    assumed = assumed_edges(result)
+
+    def support(edge: Edge) -> list[Cell]:
+        arc = edge.source, edge.target
+        shares = (edge.confidence, same_way.get(arc), same_way.get(arc[::-1]))
+        return [share(None if arc in assumed else each) for each in shares]
+
     rows: list[list[Cell]] = [
         [
             edge.source,
             tag("span", mark_of(edge).symbol, class_=f"arrow {edge.direction}"),
             edge.target,
-            [edge.direction, aside("unstable" if edge in unstable else None)],
+            "assumed"
+            if (edge.source, edge.target) in assumed
+            else [edge.direction, aside("unstable" if edge in unstable else None)],
             Number(edge.weight, f"{edge.weight:.3f}"),
             *(["curved" if edge.curved else "straight"] if with_shapes else []),
             *([count(edge.rows)] if with_rows else []),
-            share(edge.confidence),
-            share(same_way.get((edge.source, edge.target))),
-            share(same_way.get((edge.target, edge.source))),
+            *support(edge),
         ]
         for edge in result.edges
     ]
     used = {edge.direction for edge in result.edges}
     key = [[tag("dt", kind), tag("dd", why)] for kind, why in REASONS.items() if kind in used]
+    if assumed:
+        key.append([tag("dt", "assumed"), tag("dd", f"{ASSUMED.meaning.capitalize()}.")])
     if unstable:
         key.append([tag("dt", "unstable"), tag("dd", UNSTABLE)])
     return [
@@ -143,7 +153,7 @@ def _variable_row(variable: VariableRecord) -> list[Cell]:
     notes = [
         variable.transform and f"{variable.transform} scale",
         variable.intervened and "set by experiment in some rows",
-        variable.wild_cells and f"{counted(variable.wild_cells, 'cell')} taken for slips",
+        variable.wild_cells and f"{counted(variable.wild_cells, 'cell')} taken for outliers",
     ]
     return [
         variable.name,

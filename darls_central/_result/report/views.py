@@ -27,6 +27,7 @@ _CLAIM_STYLES = {
     claims.HIDDEN: Style("#8e44ad", "arrow", dashed=True),
     claims.NOT_REVERSE: Style(GREY, "circle"),
     claims.UNKNOWN: Style(GREY, "circle", "circle"),
+    claims.ASSUMED: Style("#2f7d4f", dashed=True),
 }
 # Links for each variable: past the first figure the eye loses them, and the second is easy.
 _CROWDED, _EASY = 2.0, 1.4
@@ -55,9 +56,14 @@ class View(NamedTuple):
 
 
 def edge_view(result: ResultRecord, cpdag: bool = False) -> View:
-    marks = [OPEN if cpdag and mark is FAVOURED else mark for mark in map(mark_of, result.edges)]
-    unstable, links = unstable_edges(result), []
-    for edge, mark in zip(result.edges, marks, strict=True):
+    assumed, unstable = claims.assumed_edges(result), unstable_edges(result)
+    links, marks = [], set()
+    for edge in result.edges:
+        if (edge.source, edge.target) in assumed:
+            title = f"{edge.source} {FIXED.symbol} {edge.target} (assumed)"
+            links.append(Link(edge.source, edge.target, title, _CLAIM_STYLES[claims.ASSUMED]))
+            continue
+        marks.add(mark := OPEN if cpdag and mark_of(edge) is FAVOURED else mark_of(edge))
         style = _MARK_STYLES[mark]
         if edge.confidence is not None:
             style = style._replace(thickness=0.5 + 1.4 * edge.confidence)
@@ -66,6 +72,8 @@ def edge_view(result: ResultRecord, cpdag: bool = False) -> View:
         title = f"{edge.source} {mark.symbol} {edge.target} ({edge.direction})"
         links.append(Link(edge.source, edge.target, title, style))
     key = [(_MARK_STYLES[mark], mark.meaning) for mark in MARKS if mark in marks]
+    if assumed:
+        key.append((_CLAIM_STYLES[claims.ASSUMED], claims.ASSUMED.meaning))
     if unstable:
         key.append((Style(_DARK, end="hollow"), "direction unstable across resamples"))
     resampled = any(edge.confidence is not None for edge in result.edges)
@@ -90,7 +98,7 @@ def claim_view(result: ResultRecord) -> View:
 
 def _claim_order(names: list[str], made: list[claims.Claim]) -> list[str]:
     """Causes before their effects, and as far as that allows, every arrowhead last."""
-    weights = {claims.CAUSE: len(names), claims.NOT_REVERSE: 1}
+    weights = {claims.CAUSE: len(names), claims.ASSUMED: len(names), claims.NOT_REVERSE: 1}
     pending = dict.fromkeys(names, 0)
     later: dict[str, list[tuple[str, int]]] = {name: [] for name in names}
     for kind, pair in made:
