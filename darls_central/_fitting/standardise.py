@@ -15,6 +15,7 @@ def standardise(
     variables: Sequence[AgreedVariable],
     whiten_levels: bool,
     margins: Mapping[int, Margin] | None = None,
+    products: Sequence[tuple[int, int]] = (),
 ) -> Coding:
     """
     Centre every block, and give it the identity as its pooled covariance.
@@ -37,7 +38,7 @@ def standardise(
         else:
             centres.append(np.array([agreed.mean]))
             whiteners.append(np.array([[1 / agreed.spread]]))
-    return Coding([agreed.variable for agreed in variables], centres, whiteners, margins)
+    return Coding([agreed.variable for agreed in variables], centres, whiteners, margins, products)
 
 
 def _inverse_root(covariance: Floats) -> Floats:

@@ -76,6 +76,7 @@ class Model:
     variables: tuple[AgreedVariable, ...]
     margins: Mapping[int, Margin] = field(default_factory=dict)
     filling: sums_pb2.Filling | None = None
+    products: tuple[tuple[int, int], ...] = ()  # of terms; they need the feature `products`
 
     @classmethod
     def as_agreed(cls, session: Session) -> "Model":
@@ -102,7 +103,7 @@ class Model:
     @cached_property
     def pool(self) -> Pool:
         session, agreement = self.session, self.session.agreement
-        coding = standardise(self.variables, session.whitens_levels, self.margins)
+        coding = standardise(self.variables, session.whitens_levels, self.margins, self.products)
         request = site_pb2.Request(schema=agreement.schema, coding=wire.pack_coding(coding))
         del request.schema.variables[:]
         for place, variable in zip(session.places, coding.variables, strict=True):

@@ -19,10 +19,12 @@ NO_PARENT = -1
 class Coding:
     """
     Column 0 is the intercept, and a block follows for each variable. Its own columns come first:
-    whiteners[j] @ (value − centres[j]), or the score of its margin. A margin's bends come after.
+    whiteners[j] @ (value − centres[j]), or the score of its margin. Spline terms come after.
 
-    A parent enters a regression as a term. Among p variables, term j is variable j with any bends,
-    and term p + j is its own columns alone. The column `size` is one of zeros, for padding.
+    A parent enters a regression as a term. Among p variables, term j is variable j with any
+    splines, and term p + j is its own columns alone. Term 2p + k is product k: each column of one
+    term times each column of another. The products' columns come last, and then the column `size`,
+    which is one of zeros, for padding.
     """
 
     def __init__(
@@ -31,6 +33,7 @@ class Coding:
         centres: Sequence[Floats],
         whiteners: Sequence[Floats],
         margins: Mapping[int, Margin] | None = None,
+        products: Sequence[tuple[int, int]] = (),
     ) -> None:
         self.variables = tuple(variables)
         self.count = len(variables)
@@ -54,18 +57,26 @@ class Coding:
             start = own[j].stop if j in self.margins and j not in self.ranked else self.size
             self.size = start + (len(self.margins[j].columns) if j in self.margins else len(own[j]))
             whole.append(range(start, self.size))
-        self._terms = whole + own
+        self._terms, self.products, blocks_end = whole + own, tuple(products), self.size
+        for first, second in products:
+            width = len(self._terms[first]) * len(self._terms[second])
+            self._terms.append(range(self.size, self.size + width))
+            self.size += width
         # By term. The last entry of these tables is what NO_PARENT finds.
         self.widths = np.array([*map(len, self._terms), 0])
         self.starts = np.array([*(term.start for term in self._terms), self.size])
-        self.variable_of = np.array([*range(self.count), *range(self.count), self.count])
-        self.levels_of = [*(len(variable.levels) for variable in self.variables * 2), 1]
+        self.variable_of = np.array([*range(self.count)] * 2 + [self.count] * (len(products) + 1))
+        self.levels_of = (
+            [len(each.levels) for each in self.variables * 2] + [0] * len(products) + [1]
+        )
         self.level_counts = np.array(self.levels_of)
         # By variable.
-        self.block_starts = self.starts[self.count : -1]
-        self.own_widths = self.widths[self.count : -1]
-        self.block_widths = np.diff(self.block_starts, append=self.size)
-        self.owners = np.repeat(np.arange(-1, self.count), [1, *self.block_widths])
+        self.block_starts = self.starts[self.count : 2 * self.count]
+        self.own_widths = self.widths[self.count : 2 * self.count]
+        self.block_widths = np.diff(self.block_starts, append=blocks_end)
+        self.owners = np.repeat(
+            [-1, *range(self.count), -1], [1, *self.block_widths, self.size - blocks_end]
+        )
 
     def own(self, variable: int) -> slice:
         columns = self._terms[self.count + variable]
@@ -76,6 +87,26 @@ class Coding:
 
     def term(self, variable: int, curved: bool) -> int:
         return variable if curved or variable not in self.margins else self.count + variable
+
+    def product(self, first: int, second: int) -> int:
+        """The term of a product that the coding holds."""
+        return 2 * self.count + self.products.index((first, second))
+
+    def factors(self, term: int) -> tuple[int, ...]:
+        """The two terms of a product; any other term is its own only factor."""
+        return self.products[term - 2 * self.count] if term >= 2 * self.count else (term,)
+
+    def span(self, term: int) -> slice:
+        return slice(self._terms[term].start, self._terms[term].stop)
+
+    def multiply(self, matrix: Floats, term: int) -> Floats:
+        """A product's columns, from a (columns, rows) matrix that holds its factors."""
+        first, second = (matrix[self.span(factor)] for factor in self.factors(term))
+        return (first[:, None] * second).reshape(-1, matrix.shape[1])
+
+    def fill_products(self, matrix: Floats) -> None:
+        for term in range(2 * self.count, len(self._terms)):
+            matrix[self.span(term)] = self.multiply(matrix, term)
 
     def columns_of(self, terms: Sequence[int]) -> list[int]:
         """The design of one problem."""

@@ -16,9 +16,9 @@ _HESSIAN_WORKSPACE = 2**21  # values
 class Stack:
     """
     Problem b has loss Σ_m weights[b, m] · family(η, response[b, :, m]) + constant[b], where
-    η = design[b, :, m]ᵀ β[b] transform[b]. With `site_effects`, η also holds an intercept of the
-    site's own, which minimises the loss at the first β that the stack is given. Derivatives hold it
-    fixed: `site_intercepts` profiles it out of their sums.
+    η = design[b, :, m]ᵀ β[b] transform[b] + offset[b, :, m]. With `site_effects`, η also holds an
+    intercept of the site's own, which minimises the loss at the first β that the stack is given.
+    Derivatives hold it fixed: `site_intercepts` profiles it out of their sums.
     """
 
     family: Family
@@ -31,11 +31,22 @@ class Stack:
     shaped: bool = False  # the family has shape parameters, one set a problem
     settled: float = 0.0  # a step of the site's intercept that gains less than this is the last
     solved: SiteIntercepts | None = None  # given if the stack is only a part of the table
+    offset: Floats | None = None  # (B, q, m): a known part of η, such as a log exposure
 
     def take(self, problems: Ints) -> "Stack":
         parts = (self.design, self.response, self.weights, self.transform, self.constant)
         design, response, weights, transform, constant = (part[problems] for part in parts)
-        return Stack(self.family, design, response, weights, transform, constant, self.site_effects)
+        offset = None if self.offset is None else self.offset[problems]
+        return Stack(
+            self.family,
+            design,
+            response,
+            weights,
+            transform,
+            constant,
+            self.site_effects,
+            offset=offset,
+        )
 
     def predictor(self, beta: Floats) -> Floats:
         eta = self.shared_predictor(beta)
@@ -53,7 +64,7 @@ class Stack:
             eta = (raw.reshape(-1, raw.shape[2]) @ self.design).reshape(self.response.shape)
         else:
             eta = raw @ self.design
-        return eta
+        return eta if self.offset is None else eta + self.offset
 
     def gradient(self, beta: Floats) -> tuple[Floats, Floats]:
         """The (B,) losses and (B, w, q) gradients."""

@@ -60,6 +60,7 @@ def pack_coding(coding: Coding) -> sums_pb2.Coding:
             )
             for j, margin in sorted(coding.margins.items())
         ],
+        products=pack_ints(coding.products),
     )
 
 
@@ -79,10 +80,22 @@ def unpack_coding(message: sums_pb2.Coding, variables: Sequence[Variable]) -> Co
         if not (sound and FAMILIES[variable.family].can_scale(centre, whitener)):
             raise InputError(f"the request's coding of `{variable.name}` is degenerate")
     margins = {margin.variable: _unpack_margin(margin, variables) for margin in message.margins}
-    coding = Coding(variables, centres, whiteners, margins)
+    coding = Coding(variables, centres, whiteners, margins, _unpack_products(message, variables))
     if coding.size > MAX_COLUMNS + 1:
         raise InputError(f"a coding has at most {MAX_COLUMNS} columns")
     return coding
+
+
+def _unpack_products(
+    message: sums_pb2.Coding, variables: Sequence[Variable]
+) -> list[tuple[int, int]]:
+    if not message.products:
+        return []
+    terms = unpack_ints(message.products, "products", 0, 2 * len(variables)).tolist()
+    pairs = list(zip(terms[::2], terms[1::2], strict=False))
+    if len(terms) % 2 or any((a - b) % len(variables) == 0 for a, b in pairs):
+        raise InputError("the request's `products` must each join two variables")
+    return pairs
 
 
 def _unpack_margin(message: sums_pb2.Margin, variables: Sequence[Variable]) -> Margin:

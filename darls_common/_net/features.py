@@ -4,5 +4,7 @@
 FLEXIBLE = "flexible"
 # Rows with gaps, and columns that the site lacks.
 INCOMPLETE = "incomplete"
+# Products of two variables as terms of a regression.
+PRODUCTS = "products"
 
-FEATURES = (FLEXIBLE, INCOMPLETE)
+FEATURES = (FLEXIBLE, INCOMPLETE, PRODUCTS)

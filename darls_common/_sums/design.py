@@ -61,6 +61,7 @@ class Design:
                     f"the request's coding does not suit the scale of `{variable.name}`"
                 )
             matrix[coding.block(j)] = coded
+        coding.fill_products(matrix)
         return matrix
 
     @cached_property

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from darls_common._glm import Floats, Ints
-from darls_common._glm.coding import NO_PARENT, Coding
+from darls_common._glm.coding import Coding
 from darls_common._glm.families import Family
 from darls_common._glm.stack import Stack
 from darls_common._sums.problems import Problems
@@ -35,6 +35,8 @@ class _Node:
     slopes: dict[int, Floats]  # by parent: (q, its block's columns), on the scale of η
     eta: Floats  # (q, rows), kept in step with the fills
     counts: Floats | None  # 0 in the rows in which an experiment set the node
+    # By factor: the other factor's columns, and (q, the block's columns, those) coefficients.
+    products: dict[int, list[tuple[slice, Floats]]]
     where_set: tuple[Floats, float] | None = None  # η, (q, 1), and the dispersion in those rows
 
     def expected(self, rows: Ints) -> tuple[Floats, Floats | float]:
@@ -88,7 +90,9 @@ class _Chain:
         coding, j, columns = self._coding, int(model.nodes[0]), model.columns[0]
         beta = np.zeros((coding.predictors[j], coding.size))
         beta[:, columns] = (model.coefficients[0] @ coding.scalings[j].transform).T
-        parents = coding.variable_of[model.parents[model.parents != NO_PARENT]].tolist()
+        parents = self._parents_in(model)
+        if model.parents.max() >= 2 * coding.count:
+            coding.fill_products(self._matrix)
         self._nodes[j] = _Node(
             coding.families[j].with_shapes(model.shapes),
             model,
@@ -96,6 +100,7 @@ class _Chain:
             {parent: beta[:, coding.block(parent)] for parent in parents},
             beta[:, columns] @ self._matrix[columns],
             None if intervened is None else (~intervened).astype(float),
+            self._products_in(model, beta),
         )
         for parent in parents:
             self._children[parent].append(j)
@@ -106,6 +111,31 @@ class _Chain:
         if intervened is not None and intervened[self._gaps[j]].any():
             self._fit_where_set(j, intervened)
         self._redraw(j)
+
+    def _parents_in(self, model: Problems) -> list[int]:
+        variables = self._coding.variable_of[model.parents[0]]
+        return [j for j in variables.tolist() if j < self._coding.count]
+
+    def _products_in(self, model: Problems, beta: Floats) -> dict[int, list[tuple[slice, Floats]]]:
+        coding = self._coding
+        products: dict[int, list[tuple[slice, Floats]]] = {}
+        for term in model.parents[model.parents >= 2 * coding.count].tolist():
+            first, second = coding.factors(term)
+            table = beta[:, coding.span(term)].reshape(len(beta), coding.widths[first], -1)
+            for own, other, part in ((first, second, table), (second, first, table.mT)):
+                j = int(coding.variable_of[own])
+                whole = np.zeros((len(beta), coding.size, part.shape[2]))
+                whole[:, coding.span(own)] = part
+                products.setdefault(j, []).append((coding.span(other), whole[:, coding.block(j)]))
+        return products
+
+    def _change(self, child: _Node, j: int, moves: Floats) -> Floats:
+        """Of the child's η, for (..., columns, gaps) moves of a parent's block."""
+        change = child.slopes[j] @ moves
+        for other, table in child.products.get(j, ()):
+            slopes = table @ self._matrix[other, self._gaps[j]]
+            change += np.einsum("qcg,...cg->...qg", slopes, moves)
+        return change
 
     def settle(self) -> None:
         for sweep in range(_SWEEPS * any(self._children)):
@@ -138,6 +168,8 @@ class _Chain:
     def _with_own_intercept(self, j: int, weights: Floats, width: int) -> Floats:
         """η from the model's first `width` columns, with the intercept that fits these rows."""
         node = self._nodes[j]
+        if node.products:
+            self._coding.fill_products(self._matrix)
         return Stack(
             node.family,
             self._matrix[node.problem.columns[:, :width]],
@@ -163,7 +195,7 @@ class _Chain:
         blocks = coding.encode(j, candidates)
         for number in judges:
             child = self._nodes[number]
-            eta = child.eta[:, gaps] + child.slopes[j] @ (blocks.swapaxes(0, 1) - old)
+            eta = child.eta[:, gaps] + self._change(child, j, blocks.swapaxes(0, 1) - old)
             loss = child.family.terms(eta, self._responses[number][None, :, gaps])[0]
             costs += loss * self._say_of(child, gaps)
         picks = np.argmin(costs - self._rng.gumbel(size=costs.shape), axis=0), np.arange(len(gaps))
@@ -171,7 +203,7 @@ class _Chain:
         self._values[j][gaps], self._matrix[coding.block(j), gaps] = values, new
         self._responses[j][:, gaps] = coding.response(j, values, new)
         for number in self._children[j]:
-            self._nodes[number].eta[:, gaps] += self._nodes[number].slopes[j] @ (new - old)
+            self._nodes[number].eta[:, gaps] += self._change(self._nodes[number], j, new - old)
 
     def _propose(self, j: int, old: Floats) -> tuple[Floats, list[int]]:
         """Candidates for a number, the present one among them, and the children that must judge."""
@@ -182,7 +214,8 @@ class _Chain:
         for number in self._children[j]:
             child = self._nodes[number]
             slopes = child.slopes[j][0]
-            if not (node.family.quadratic and child.family.quadratic) or slopes[1:].any():
+            straight = not slopes[1:].any() and j not in child.products
+            if not (node.family.quadratic and child.family.quadratic and straight):
                 judges.append(number)
                 continue
             # Between two Gaussians the child's say can be taken into the proposal exactly.

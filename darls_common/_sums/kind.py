@@ -126,19 +126,24 @@ class ParentsKind(Kind[Answer]):
 
     def read(self, group: sums_pb2.Group, batch: sums_pb2.Batch, coding: Coding) -> Problems:
         problems = super().read(group, batch, coding)
-        parents = wire.unpack_ints(group.parents, "parents", NO_PARENT, 2 * coding.count)
+        parents = wire.unpack_ints(group.parents, "parents", NO_PARENT, len(coding.widths) - 1)
         slots, rest = divmod(len(parents), len(problems))
-        require(not rest and slots <= len(coding.variables), "`parents` needs one row a problem")
+        most = coding.count + len(coding.products)
+        require(not rest and slots <= most, "`parents` needs one row a problem")
         parents = parents.reshape(len(problems), slots)
         members = np.sort(np.column_stack([coding.variable_of[parents], problems.nodes]), axis=1)
         repeated = (members[:, 1:] == members[:, :-1]) & (members[:, 1:] < coding.count)
         require(not repeated.any(), "a problem names a variable twice")
+        for terms in parents[(parents >= 2 * coding.count).any(axis=1)]:
+            factors = [each for term in terms.tolist() for each in coding.factors(term)]
+            known = np.isin(coding.variable_of[factors], coding.variable_of[terms]).all()
+            require(known, "the factors of a product must be parents too")
         return replace(problems, parents=parents)
 
     @staticmethod
     def members(problems: Problems, coding: Coding) -> Ints:
-        terms = problems.parents[problems.parents != NO_PARENT]
-        return np.concatenate([problems.nodes, coding.variable_of[terms]])
+        variables = coding.variable_of[problems.parents]
+        return np.concatenate([problems.nodes, variables[variables < coding.count]])
 
 
 def problem_count(group: sums_pb2.Group) -> int:

@@ -21,16 +21,18 @@ SUBSET_HELD_OUT: Subset
 SUBSET_EXPERIMENT: Subset
 
 class Coding(_message.Message):
-    __slots__ = ("centres", "whiteners", "margins", "filling")
+    __slots__ = ("centres", "whiteners", "margins", "filling", "products")
     CENTRES_FIELD_NUMBER: _ClassVar[int]
     WHITENERS_FIELD_NUMBER: _ClassVar[int]
     MARGINS_FIELD_NUMBER: _ClassVar[int]
     FILLING_FIELD_NUMBER: _ClassVar[int]
+    PRODUCTS_FIELD_NUMBER: _ClassVar[int]
     centres: bytes
     whiteners: bytes
     margins: _containers.RepeatedCompositeFieldContainer[Margin]
     filling: Filling
-    def __init__(self, centres: _Optional[bytes] = ..., whiteners: _Optional[bytes] = ..., margins: _Optional[_Iterable[_Union[Margin, _Mapping]]] = ..., filling: _Optional[_Union[Filling, _Mapping]] = ...) -> None: ...
+    products: bytes
+    def __init__(self, centres: _Optional[bytes] = ..., whiteners: _Optional[bytes] = ..., margins: _Optional[_Iterable[_Union[Margin, _Mapping]]] = ..., filling: _Optional[_Union[Filling, _Mapping]] = ..., products: _Optional[bytes] = ...) -> None: ...
 
 class Margin(_message.Message):
     __slots__ = ("variable", "knots", "columns", "low_fence", "high_fence", "beside_units")

@@ -39,6 +39,7 @@ class Sums:
         # temporary array comes fresh from the system, which doubles the time of a sum.
         np.empty(30 * 2**20, dtype=np.uint8)
         limits.check_two_way_tables(rows, policy)
+        limits.check_products(self._coding, policy)
         self._rows = rows.count
         self._people = 0 if rows.people is None else int(rows.people.max()) + 1
         if coding.HasField("filling"):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from darls_common._glm import Floats
+from darls_common._glm.coding import Coding
 from darls_common._sums.design import Design
 from darls_common._sums.kind import Exposure, Kind
 from darls_common._sums.parts import Part, Parts, Weigher
@@ -78,6 +79,12 @@ def check_cells(counts: Floats, names: str, policy: Policy) -> None:
             f"the table of {names} has a cell of fewer than {policy.min_cell} rows. "
             "Merge levels, or exclude a variable",
         )
+
+
+def check_products(coding: Coding, policy: Policy) -> None:
+    """Beside a third variable, a product of two with levels gives a three-way table."""
+    if policy.min_cell > 1 and any(coding.level_counts[[*pair]].all() for pair in coding.products):
+        raise refusal("min_cell", "a product of two categorical variables shows three-way tables")
 
 
 def check_two_way_tables(rows: Rows, policy: Policy) -> None:
