@@ -1,0 +1,65 @@
+"""A column of dates as its file has them. Keeping them so costs little, and needs no Arrow."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from darls_local._tables.column import Column
+
+_LIKE_A_DATE = re.compile(r"\d[-/. ]+\d\d?[-/. ]+\d|\d{4}|\d[-/. ]*[^\W\d]{3}|[^\W\d]{3}[-/. ']*\d")
+_SAMPLE = 50
+
+
+class Chunk(NamedTuple):
+    """Row `first_row + i` holds line `indices[i]` of `lines`."""
+
+    first_row: int
+    lines: bytes
+    indices: NDArray[Any]
+
+
+class Clock(NamedTuple):
+    """What a stored number counts, and from which day."""
+
+    unit: str  # second, millisecond, day, week, month, quarter, half or year
+    epoch: str
+
+
+class DateTexts:
+    """Is shown every column's texts, and keeps those that may turn out to be dates."""
+
+    def __init__(self) -> None:
+        self.chunks: list[Chunk] = []
+        self.clock: Clock | None = None  # where the file's format says what its numbers count
+        self._ruled_out = False
+
+    def add(
+        self, labels: Sequence[str], numbers: NDArray[Any], indices: NDArray[Any], first_row: int
+    ) -> None:
+        """`numbers` has what each label spells, or NaN."""
+        if self._ruled_out:
+            return
+        if not self.chunks:
+            places = np.flatnonzero(np.isnan(numbers))
+            sample = [labels[i] for i in places[:: len(places) // _SAMPLE + 1].tolist()]
+            if not any(len(label) < 60 and _LIKE_A_DATE.search(label) for label in sample):
+                self._ruled_out = len(places) > _SAMPLE
+                return
+        narrow = (indices % len(labels)).astype(np.min_scalar_type(len(labels)))
+        lines = "\n".join(labels).encode(errors="replace")
+        self.chunks.append(Chunk(first_row, lines, narrow))
+
+
+@dataclass(eq=False)
+class WrittenDates:
+    name: str  # in the file, and so in the site's config
+    rows: int
+    texts: DateTexts
+    numbers: Column | None  # if some cells are numbers
+    format: str | None  # as the site's config says
+    missing_values: tuple[str, ...]
+    read: dict[Any, Any] = field(default_factory=dict)  # what has been made of them so far
