@@ -20,6 +20,7 @@ class ColumnConfig(_Section):
     multiply: float | None = None
     read_as: Literal["numbers", "labels"] | None = None  # None leaves it to the cells
     identifier: bool | None = None  # None leaves it to the column's name and values
+    date_format: Literal["dmy", "mdy", "ymd", "excel", "sas", "stata", "unix"] | None = None
 
 
 _NOTHING_SAID = ColumnConfig()
@@ -34,6 +35,7 @@ class SiteConfig(_Section):
     encoding: str | None = None
     separator: str | None = Field(default=None, pattern=r"^[\t !#-~]$")
     decimal: Literal[".", ","] | None = None
+    date_format: Literal["dmy", "mdy", "ymd"] | None = None  # None leaves it to the dates
     sheet: str | None = None
     missing_values: tuple[Label, ...] = ()
     intervened: tuple[str, ...] = ()

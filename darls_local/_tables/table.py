@@ -29,6 +29,8 @@ from darls_local._tables.cleaning.packing import make_column
 from darls_local._tables.cleaning.totals import drop_totals
 from darls_local._tables.column import Column
 from darls_local._tables.config import SiteConfig, config_advice
+from darls_local._tables.dates.days import spells_days
+from darls_local._tables.dates.written import WrittenDates, written_dates
 from darls_local._tables.decisions import Decision
 from darls_local._tables.identifiers.periods import holds_periods
 from darls_local._tables.identifiers.persons import People, PeopleFinder
@@ -56,14 +58,20 @@ class Table:
     facts: list[str]  # how the file was read
     names: dict[str, str] = field(default_factory=dict)  # of all columns, in the file's order
     columns: dict[str, Column] = field(default_factory=dict)
-    withheld: dict[str, Described.Kind] = field(default_factory=dict)  # values are not even kept
+    withheld: dict[str, Described.Kind] = field(
+        default_factory=dict
+    )  # of these, only dates are kept
     # Withheld, but part of the digest, so that pins from before they were still hold.
     periods: dict[str, Column] = field(default_factory=dict)
+    dates: dict[str, WrittenDates] = field(default_factory=dict)  # for a study's formulas
     withheld_after: dict[str, tuple[Decision, ...]] = field(default_factory=dict)
     intervened: dict[str, NDArray[np.bool_]] = field(default_factory=dict)
     eligible: NDArray[np.bool_] | None = None  # the rows that a study may use, if not all
     blanked: dict[str, NDArray[np.uint8]] = field(default_factory=dict)  # its gaps, as packed bits
     people: People | None = None  # if some have several rows
+    knows_people: bool = False  # a column or the config tells whether any have
+    origins: NDArray[np.int64] | None = None  # of a cohort: its rows' places in the whole table
+    weights: NDArray[np.float64] | None = None  # of a cohort: sampling weights, above 0
     decisions: list[Decision] = field(default_factory=list)  # about the file as a whole
     notices: list[str] = field(default_factory=list)  # for the site's own eyes: they quote cells
 
@@ -78,6 +86,8 @@ class Table:
                 digest.update(b"" if array is None else np.ascontiguousarray(array).data)
         for key, rows in self.intervened.items():
             digest.update(key.encode() + rows.tobytes())
+        for array in (self.origins, self.weights):
+            digest.update(b"" if array is None else array.tobytes())
         # What the site noticed by itself stays out, so that pins from before it did still hold.
         if self.people and self.people.declared:
             digest.update(self.people.of_rows.tobytes())
@@ -159,7 +169,7 @@ def _assemble(raw: RawTable, config: SiteConfig) -> Table:
             log = column
             continue
         table.names[key] = column.name
-        kind = withheld_kind(column, own.identifier, cells.is_date)
+        kind = withheld_kind(column, own.identifier, cells.is_date or bool(own.date_format))
         if finder.identifies(column, cells, own.identifier, kind == Described.KIND_IDENTIFIER):
             kind = Described.KIND_IDENTIFIER
         elif kind != Described.KIND_DATE and own.identifier is None and holds_periods(column):
@@ -171,6 +181,10 @@ def _assemble(raw: RawTable, config: SiteConfig) -> Table:
                     f"[columns.{toml_key(cells.name)}]."
                 )
             kind = Described.KIND_DATE
+        elif kind is not None and own.identifier is None and spells_days(column):
+            kind = Described.KIND_DATE
+        if kind == Described.KIND_DATE:
+            table.dates[key] = written_dates(cells.name, cells.date_texts, column, config)
         if kind is not None:
             table.withheld[key] = kind
             decisions = [
@@ -185,6 +199,7 @@ def _assemble(raw: RawTable, config: SiteConfig) -> Table:
         table.notices += [decision.text for decision in decisions]
     table.people, notices = finder.conclude(table.columns.values())
     table.notices += notices
+    table.knows_people = table.people is not None or finder.has_one_row_each()
     for name in config.intervened:
         _require_column(name, list(table.names.values()), "intervened")
         table.intervened[name_key(name)] = np.ones(table.rows, bool)

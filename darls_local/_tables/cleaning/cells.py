@@ -12,6 +12,7 @@ from darls_common._labels import MAX_NAME_LENGTH, tidy
 from darls_common._toml import toml_key
 from darls_common._v1.schema_pb2 import Reading
 from darls_local._tables.cleaning.buffer import NumberBuffer
+from darls_local._tables.dates.written import DateTexts
 from darls_local._tables.decisions import Decision
 from darls_local._tables.text.numerals import is_missing, read_number
 from darls_local._tables.text.numerals_as_written import MAX_SPELLINGS, Spellings
@@ -37,6 +38,7 @@ class Cells:
         self.other_unit_rows = 0
         self.decisions: list[Decision] = []
         self.is_date = False
+        self.date_texts = DateTexts()
         self.texts = {"": 0}
         self.rows = 0
         self._numbers = NumberBuffer()
@@ -76,6 +78,7 @@ class Cells:
         """Row i holds `texts[indices[i]]`; or where that is blank, `numbers[i]`."""
         labels = [tidy(text) for text in texts]
         parsed = np.array([read_number(label, self.decimal) for label in labels], dtype=np.float64)
+        self.date_texts.add(labels, parsed, indices, self.rows)
         codes = np.zeros(len(labels), dtype=np.uint16)
         quantities = {}
         for position in np.flatnonzero(np.isnan(parsed)).tolist():

@@ -41,8 +41,8 @@ def clock_of(suffix: str, shown_as: str) -> Clock:
 def on_clock(numbers: NDArray[np.float64], clock: Clock) -> NDArray[np.float64]:
     """In seconds since 1970."""
     if clock.unit in _SECONDS:
-        epoch = np.datetime64(clock.epoch, "s").astype(np.int64)
-        return np.round(numbers * _SECONDS[clock.unit]) + epoch
+        start = np.datetime64(clock.epoch, "s").astype(np.int64)
+        return np.round(numbers * _SECONDS[clock.unit]) + start
     known = np.abs(numbers) < 1e6
     counts, epoch = np.where(known, numbers, 0).astype(np.int64), np.datetime64(clock.epoch, "M")
     if clock.unit == "week":  # Stata's year has 52, of which the last is longer

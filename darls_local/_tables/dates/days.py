@@ -8,12 +8,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from darls_local._tables.column import Column
 from darls_local._tables.dates.months import month_numbers
 
 _TOKEN = re.compile(r"[0-9]+|[^\W\d_]+")
 _QUARTER = re.compile(r"(\d{4})[-/ ]?q([1-4])|(?:q([1-4])|([1-4]) ?q)[-/ ]?(\d{4})", re.ASCII)
 _ORDERS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}  # of year, month and day
 _MOST_WORDS = 200
+_MOST_TOKENS = 12
+_SAMPLE = 100
 _NOTHING = (0, 0, 0)
 
 
@@ -56,7 +59,18 @@ def read_days(texts: Sequence[str], order: str | None) -> Days:
     return Days(days_of(*table.T), order, problem, bool(short.any()), periods)
 
 
-def days_of(years: NDArray[np.int64], months: NDArray[np.int64], days: NDArray[np.int64]) -> NDArray[np.float64]:
+def spells_days(column: Column) -> bool:
+    """For spellings such as `Thu, 5th March 2020`, which would pass for free text."""
+    sample = [label for label in column.labels[:_SAMPLE] if label]
+    if not all(len(_TOKEN.findall(label)) <= _MOST_TOKENS for label in sample):
+        return False
+    days = read_days([re.sub(r"\d\d?:\d\d.*", "", label) for label in sample], None)
+    return bool(not days.periods and np.isfinite(days.since_1970).sum() > 0.9 * len(sample))
+
+
+def days_of(
+    years: NDArray[np.int64], months: NDArray[np.int64], days: NDArray[np.int64]
+) -> NDArray[np.float64]:
     """Since 1970; NaN where the calendar has no such day."""
     valid = (years >= 1) & (years <= 9999) & (months >= 1) & (months <= 12) & (days >= 1)
     month = np.where(valid, 12 * (years - 1970) + months - 1, 0)

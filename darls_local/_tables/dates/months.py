@@ -1,4 +1,4 @@
-"""The names of months, whole or cut short, in the languages in which hospitals' tools print them."""
+"""The names of months, whole or cut short, in the languages that hospitals' tools print."""
 
 import unicodedata
 from collections.abc import Collection

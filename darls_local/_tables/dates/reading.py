@@ -48,7 +48,7 @@ def read_dates(
             order = shown.pop()
             dates = _read(written, order, missing)
             first = "day" if order == "dmy" else "month"
-            doubt = f"does not show whether day or month comes first; as in the table's other dates, the {first} does"
+            doubt = f"is ambiguous, and is read with the {first} first, like the other dates there"
             dates = dates._replace(doubts=(*dates.doubts, doubt))
     return dates
 
@@ -66,7 +66,8 @@ def _read(written: WrittenDates, form: str | None, missing: tuple[str, ...]) -> 
 def _read_anew(written: WrittenDates, form: str | None, missing: tuple[str, ...]) -> Dates:
     seconds, filled = np.full(written.rows, np.nan), np.zeros(written.rows, bool)
     where = f"under [columns.{toml_key(written.name)}] in the site's config"
-    problem, doubts, order = "", [], None
+    problem, order = "", None
+    doubts: list[str] = []
     if chunks := written.texts.chunks:
         parts = [from_lines(chunk.lines) for chunk in chunks]
         texts = pa.concat_arrays(parts)
@@ -85,8 +86,8 @@ def _read_anew(written: WrittenDates, form: str | None, missing: tuple[str, ...]
     if written.numbers is not None:
         numbers = written.numbers.relabelled(dict.fromkeys(missing, "")).as_numbers()
         given = ~np.isnan(numbers)
-        if (moments := _read_numbers(numbers, written, form)) is not None:
-            seconds = np.where(given, moments, seconds)
+        if (counted := _read_numbers(numbers, written, form)) is not None:
+            seconds = np.where(given, counted, seconds)
         elif np.isnan(seconds).all():
             problem = problem or (
                 "holds numbers that do not show from which day they count. Put `date_format = "
@@ -132,7 +133,7 @@ def _read_texts(texts: Any, blank: Any, order: str | None) -> tuple[NDArray[Any]
     afternoon = floats(pc.match_substring(half, "p", ignore_case=True))
     hours = np.where(floats(pc.utf8_length(half)) > 0, hours % 12 + 12 * afternoon, hours)
     time = np.where((hours <= 24) & (minutes < 60), 3600 * hours + 60 * minutes + seconds, np.nan)
-    moments = DAY * days.since_1970[np.from_dlpack(distinct.indices)] + time
+    moments = DAY * floats(from_numpy(days.since_1970).take(distinct.indices)) + time
     return floats(from_numpy(moments).take(encoded.indices)), days
 
 

@@ -9,8 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from darls_local._tables.column import Column
+from darls_local._tables.config import SiteConfig
 
-_LIKE_A_DATE = re.compile(r"\d[-/. ]+\d\d?[-/. ]+\d|\d{4}|\d[-/. ]*[^\W\d]{3}|[^\W\d]{3}[-/. ']*\d")
+_LIKE_A_DATE = re.compile(
+    r"\d[-/. ]+\d\d?[-/. ]+\d|\d{4}|\d:\d\d|\d[-/. ]*[^\W\d]{3}|[^\W\d]{3}[-/. ']*\d"
+)
 _SAMPLE = 50
 
 
@@ -63,3 +66,11 @@ class WrittenDates:
     format: str | None  # as the site's config says
     missing_values: tuple[str, ...]
     read: dict[Any, Any] = field(default_factory=dict)  # what has been made of them so far
+
+
+def written_dates(name: str, texts: DateTexts, column: Column, config: SiteConfig) -> WrittenDates:
+    own = config.for_column(name)
+    numbers = column if len(column.held_numbers()) else None
+    missing = (*config.missing_values, *own.missing_values)
+    form = own.date_format or config.date_format
+    return WrittenDates(name, len(column.codes), texts, numbers, form, missing)

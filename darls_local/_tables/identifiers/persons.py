@@ -79,6 +79,12 @@ class PeopleFinder:
             self._found.append((sureness, column.name, _groups(column, other_texts)))
         return sureness == 2
 
+    def has_one_row_each(self) -> bool:
+        """Whether the config, or an identifier that never repeats, says so."""
+        surest = max((sureness for sureness, _, _ in self._found), default=0)
+        repeats = [groups is not None for sureness, _, groups in self._found if sureness == surest]
+        return self._cluster is False or (bool(repeats) and not any(repeats))
+
     def conclude(self, columns: Iterable[Column]) -> tuple[People | None, list[str]]:
         """The people, if some have several rows; and what to tell the site's staff."""
         # A plain `id` that never repeats may only number the rows.

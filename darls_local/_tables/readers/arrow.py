@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from darls_common._labels import NUMBER_PATTERN
+from darls_local._tables.arrays import floats
 from darls_local._tables.capacity import check_size
 from darls_local._tables.cleaning.cells import EXACT_INTEGERS, OTHER_TEXT, Cells, RawTable
 from darls_local._tables.config import SiteConfig
@@ -38,7 +39,7 @@ def add_array(cells: Cells, array: Any, config: SiteConfig) -> None:
         array = array.dictionary_decode()
     kind = array.type
     if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind):
-        numbers = _floats(array.cast(pa.float64(), safe=False))
+        numbers = floats(array.cast(pa.float64(), safe=False))
         if not (pa.types.is_integer(kind) and (np.abs(numbers) >= EXACT_INTEGERS).any()):
             cells.add_numbers(numbers)
             return
@@ -109,7 +110,7 @@ def _imputed_rows(rows: Any) -> NDArray[np.bool_]:
     for column in rows.columns:
         if not column.null_count:
             return np.ones(rows.num_rows, bool)
-        filled |= _floats(column.combine_chunks().is_valid().cast(pa.float64())) > 0
+        filled |= floats(column.combine_chunks().is_valid().cast(pa.float64())) > 0
     return filled
 
 
@@ -122,9 +123,9 @@ def _add_strings(cells: Cells, strings: Any) -> None:
     if cells.decimal == "." and len(cells.texts) == 1:
         with suppress(pa.ArrowInvalid):
             if encoded is None:
-                cells.add_numbers(_floats(strings.cast(pa.float64())))
+                cells.add_numbers(floats(strings.cast(pa.float64())))
             else:
-                distinct = _floats(encoded.dictionary.cast(pa.float64()))
+                distinct = floats(encoded.dictionary.cast(pa.float64()))
                 cells.add_numbers(distinct[np.from_dlpack(encoded.indices).astype(np.intp)])
             return
     numbers = None
@@ -137,22 +138,9 @@ def _add_strings(cells: Cells, strings: Any) -> None:
         )
         nothing = pa.nulls(len(strings), strings.type)
         numerals = pc.replace_substring(pc.if_else(plain, trimmed, nothing), ",", ".")
-        numbers = _floats(numerals.cast(pa.float64()))
+        numbers = floats(numerals.cast(pa.float64()))
         strings, encoded = pc.if_else(plain, nothing, strings), None
     if encoded is None:
         encoded = strings.dictionary_encode(null_encoding="encode")
     texts = [text or "" for text in encoded.dictionary.to_pylist()]
     cells.add_texts(texts, np.from_dlpack(encoded.indices), numbers)
-
-
-def _floats(array: Any) -> NDArray[np.float64]:
-    """NaN for null. `to_numpy` would import pandas, which costs a daemon 60 MB."""
-    if not len(array):
-        return np.empty(0)
-    validity, data = array.buffers()
-    window = slice(array.offset, array.offset + len(array))
-    values = np.frombuffer(data, np.float64, window.stop)[window]
-    if not array.null_count:
-        return values
-    valid = np.unpackbits(np.frombuffer(validity, np.uint8), bitorder="little")[window]
-    return np.where(valid, values, np.nan)

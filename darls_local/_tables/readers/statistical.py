@@ -10,6 +10,7 @@ from darls_common._errors import InputError
 from darls_local._tables.capacity import check_size
 from darls_local._tables.cleaning.cells import Cells, RawTable
 from darls_local._tables.config import SiteConfig, config_advice
+from darls_local._tables.dates.clocks import clock_of
 from darls_local._tables.readers.value_labels import apply_labels
 from darls_local._tables.readers.values import add_values
 from darls_local._tables.text.code_pages import guess_code_page, guessed
@@ -41,7 +42,7 @@ def read_statistical(path: Path, config: SiteConfig) -> RawTable:
     encoding = config.encoding or ("ISO-8859-1" if _names_no_encoding(path) else None)
     _, metadata = _read(path, encoding, metadataonly=True)
     check_size(metadata.number_rows or 0, metadata.number_columns)
-    # Dates stay numbers: they are only withheld, and Python's calendar cannot hold them all.
+    # Dates stay numbers: Python's calendar cannot hold them all.
     data, metadata = _read(path, encoding, disable_datetime_conversion=True)
     if encoding and not config.encoding and (text := "\n".join(_unusual_texts(data, metadata))):
         try:
@@ -58,6 +59,7 @@ def read_statistical(path: Path, config: SiteConfig) -> RawTable:
         pattern = _READERS[path.suffix.lower()][1]
         if pattern.fullmatch(shown_as if shown_as[:1] == "%" else shown_as.upper()):
             cells.is_date = own.read_as != "numbers"
+            cells.date_texts.clock = clock_of(path.suffix.lower(), shown_as)
             if cells.is_date and own.identifier is False:
                 with suppress(InputError):
                     values = list(_read(path, encoding, usecols=[name])[0][name])
