@@ -4,11 +4,13 @@ from darls_central._agreement.harmonising.columns import declared_variable
 from darls_central._agreement.remarks import Remarks, listed
 from darls_central._federation import Federation
 from darls_central._study.file import Study
+from darls_central._study.settings import Question
+from darls_common._toml import toml_value
 from darls_common._v1 import schema_pb2, site_pb2
 
 
 def submit_study(federation: Federation, study: Study, incomplete: bool) -> None:
-    """The search's settings, knowledge and effects are no part of it, so they may change freely."""
+    """The search's settings, knowledge and effects read no further cell, so they may change."""
     reading = schema_pb2.Schema(
         missing_values=study.missing_values,
         excluded=study.exclude,
@@ -25,8 +27,15 @@ def submit_study(federation: Federation, study: Study, incomplete: bool) -> None
     federation.submit(
         site_pb2.Proposal(
             title=study.title, purpose=study.purpose, reading=reading, sites=sorted(entries)
-        )
+        ),
+        list(map(_in_words, study.effects)),
     )
+
+
+def _in_words(question: Question) -> str:
+    options = question.model_dump(mode="json", exclude_defaults=True, exclude={"of", "on"})
+    given = [f"{key} = {toml_value(value)}" for key, value in options.items()]
+    return "; ".join([f"of {question.of} on {question.on}", *given])
 
 
 def leave_out_exposed(federation: Federation, schema: schema_pb2.Schema, remarks: Remarks) -> bool:

@@ -12,18 +12,22 @@ _DEADLINE = 600.0  # A site reads its whole table to explain a new study.
 _POLL_SECONDS = (0.2, 5.0)  # at first, and at most
 
 
-def await_approval(rounds: Rounds, payload: bytes, wait: float | None, progress: Progress) -> None:
+def await_approval(
+    rounds: Rounds, payload: bytes, wait: float | None, progress: Progress
+) -> dict[Link, site_pb2.Verdict]:
     """With no `wait`, for as long as it takes. Stopping loses nothing: the sites keep the study."""
     start, waiting = time.monotonic(), dict[Link, site_pb2.Verdict]()
+    latest: dict[Link, site_pb2.Verdict] = {}
     while True:
         replies = rounds.ask("Submit", payload, _DEADLINE)
         verdicts = {link: reply.verdict for link, reply in zip(rounds.links, replies, strict=True)}
+        latest |= verdicts
         _stop_if_declined(verdicts)
         still = {link: verdict for link, verdict in verdicts.items() if verdict.state == "waiting"}
         for link in waiting.keys() - still.keys():
             progress.note(f"The steward of {link.name} has approved the study.")
         if not still:
-            return
+            return latest
         if not waiting:
             progress.note(_what_to_do(still))
         rounds = rounds.among(still.__contains__)

@@ -9,14 +9,15 @@ from darls_central._federation.approval import await_approval
 from darls_central._federation.checkpoints.checkpoint import Checkpoint
 from darls_central._federation.checkpoints.journal import Recorded
 from darls_central._federation.masks import Masks, unmask
+from darls_central._federation.older import Abilities
 from darls_central._federation.registry import Registry
 from darls_central._federation.rounds import MAX_DEADLINE, Rounds
 from darls_central._result.records import Communication
 from darls_common._errors import DarlsError, MismatchError
 from darls_common._hashes import sha256
-from darls_common._net.holdings import holdings_key
 from darls_common._net.protocol import PROTOCOL_VERSION
 from darls_common._progress import Progress
+from darls_common._spec.reading import reading_key
 from darls_common._v1 import schema_pb2, site_pb2
 
 # A deadline allows for a slow machine on a slow line: pings find a dead site much sooner.
@@ -43,7 +44,7 @@ class Federation:
         self.names = registry.names
         self.own_names = registry.own_names
         self.masked = masked
-        self._features = registry.features
+        self.abilities = Abilities(dict(zip(self.names, rounds.greetings.values(), strict=True)))
         self._rounds = rounds
         self._checkpoint = checkpoint
         # Serialised messages merge when joined, so common fields are simply appended.
@@ -72,10 +73,9 @@ class Federation:
     def needs_approval(self) -> bool:
         return any(greeting.needs_approval for greeting in self._rounds.greetings.values())
 
-    def lacking(self, feature: str) -> list[str]:
-        """The sites that do not offer a feature: those of an earlier release, or with a pin."""
-        offers = zip(self.names, self._features, strict=True)
-        return [name for name, features in offers if feature not in features]
+    def lacking(self, *needs: str) -> list[str]:
+        """The sites that lack any of these features or kinds of sum."""
+        return self.abilities.lacking(*needs)
 
     def barring_site_effects(self) -> list[str]:
         """Of just two sites, those that require masking: such sums would show their own means."""
@@ -83,7 +83,7 @@ class Federation:
         barring = [name for name, told in greetings if told.require_masking and told.features]
         return barring if len(self.names) == 2 else []
 
-    def submit(self, proposal: site_pb2.Proposal) -> None:
+    def submit(self, proposal: site_pb2.Proposal, effects: Sequence[str] = ()) -> None:
         """Name the study that all later requests belong to, and wait until it is approved."""
         tag = site_pb2.StudyTag(digest=sha256(proposal.SerializeToString()), title=proposal.title)
         self._study = site_pb2.Request(study=tag).SerializeToString()
@@ -91,8 +91,12 @@ class Federation:
         if (asking := self._rounds.among(lambda link: greetings[link].needs_approval)).links:
             if not (proposal.title and proposal.purpose):
                 self._progress.note("Stewards read the study's `title` and `purpose`: give both.")
-            payload = site_pb2.Request(proposal=proposal).SerializeToString()
-            await_approval(asking, payload + self._common + self._study, self._wait, self._progress)
+            outline = site_pb2.Outline(site_names=self.names, effects=effects)
+            payload = site_pb2.Request(proposal=proposal, outline=outline).SerializeToString()
+            payload += self._common + self._study
+            verdicts = await_approval(asking, payload, self._wait, self._progress)
+            for link, verdict in verdicts.items():
+                self.abilities.note_approval(str(link.name), verdict)
             self._round_count += 1
         if not self.masked:
             self._round_count += self._masks.compare_tables(self._progress)
@@ -141,7 +145,7 @@ class Federation:
     def _count_statements(self, schema: schema_pb2.Schema) -> None:
         """Fetching them and handing them round takes two rounds for each schema."""
         if self._masks.checks_cover and not schema.survey:
-            self._round_count += 2 * ((key := holdings_key(schema)) not in self._covered)
+            self._round_count += 2 * ((key := reading_key(schema)) not in self._covered)
             self._covered.add(key)
 
     def _summands(

@@ -8,15 +8,16 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from darls_central._federation.older import all_mask_in_ring
 from darls_central._federation.registry import same_table
 from darls_central._federation.rounds import Rounds
 from darls_central._federation.transports.link import GREET
 from darls_common._errors import InputError, MismatchError, RefusedError, UnreachableError
 from darls_common._hashes import sha256
 from darls_common._net import fixed_point
-from darls_common._net.holdings import holdings_key
 from darls_common._net.protocol import UnknownSessionError
 from darls_common._progress import Progress
+from darls_common._spec.reading import reading_key
 from darls_common._v1 import schema_pb2, site_pb2
 
 _T = TypeVar("_T")
@@ -65,7 +66,7 @@ class Masks:
     def _agree_keys(self) -> None:
         greetings = self._rounds.ask("Greet", GREET, _DEADLINE)
         keys = [reply.greeting.masking_key for reply in greetings]
-        ring = all(reply.greeting.masks_in_ring for reply in greetings)
+        ring = all_mask_in_ring(reply.greeting for reply in greetings)
         roster = site_pb2.Roster(nonce=os.urandom(16), keys=keys, ring=ring)
         join = site_pb2.Request(roster=roster).SerializeToString() + self._common()
         self._refuse_copies(self._rounds.ask("Join", join, _DEADLINE))
@@ -86,7 +87,7 @@ class Masks:
     def _pass_statements(self, schema: schema_pb2.Schema) -> dict[str, list[str]]:
         if not self.checks_cover or schema.survey:
             return {}
-        if (key := holdings_key(schema)) not in self._exposed:
+        if (key := reading_key(schema)) not in self._exposed:
             asked = site_pb2.Request(schema=schema).SerializeToString()
             asked += self._common() + self.session
             covers = [reply.cover for reply in self._covering.ask("Cover", asked, _DEADLINE)]

@@ -19,7 +19,6 @@ class Registry:
     own_names: tuple[str, ...]  # as a schema must name them
     namesakes: tuple[bytes, ...]
     fingerprints: tuple[bytes, ...]
-    features: tuple[frozenset[str], ...] = ()
 
 
 def embedded_names(sites: Sequence[SiteEntry]) -> list[str]:
@@ -61,8 +60,7 @@ def register(
                 "name for another. Check that their addresses are not swapped."
             )
     fingerprints = tuple(reply.fingerprint for reply in greetings.values())
-    features = tuple(frozenset(reply.greeting.features) for reply in greetings.values())
-    return Registry(tuple(names), tuple(own_names), tuple(namesakes), fingerprints, features)
+    return Registry(tuple(names), tuple(own_names), tuple(namesakes), fingerprints)
 
 
 def repeated_sites(greetings: dict[Link, site_pb2.Reply]) -> dict[Link, str]:

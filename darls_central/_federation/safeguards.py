@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from darls_central._federation.connection import Connection
+from darls_central._federation.older import policy_in_words
 from darls_central._federation.transports.link import Link
 from darls_common._progress import Progress
 from darls_common._v1 import site_pb2
@@ -25,7 +26,7 @@ def announce(
     progress.note(f"{transport}. {masking if no_masking else 'Masking is on'}.")
     policies: dict[str, list[str]] = {}
     for link, greeting in greetings.items():
-        policy = greeting.policy or "not told, by a site of an earlier release"
+        policy = policy_in_words(greeting)
         approval = "; each study needs the steward's approval" * greeting.needs_approval
         policies.setdefault(policy + approval, []).append(str(link.name))
     for policy, names in policies.items():

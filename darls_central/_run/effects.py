@@ -13,7 +13,7 @@ from darls_central._effects.answers import answer
 from darls_central._effects.contrasts import Contrast, contrasts_within
 from darls_central._effects.groundwork import contrasts_of, sample_in_units
 from darls_central._effects.plan import EffectPlan, plan_effect
-from darls_central._federation import Connection, Federation, open_federation
+from darls_central._federation import Connection, open_federation
 from darls_central._fitting import tasks
 from darls_central._modelling.specification import Specified
 from darls_central._result.records import Effect, ResultRecord
@@ -24,8 +24,8 @@ from darls_central._run.stages import Stages
 from darls_central._study.file import Study
 from darls_central._study.settings import Knowledge, Question, Settings
 from darls_common._errors import DarlsError, InputError, RefusedError
-from darls_common._net.features import FLEXIBLE
 from darls_common._progress import Progress
+from darls_common._spec.features import FLEXIBLE
 from darls_common._sums.problems import Draw
 from darls_common._v1.sums_pb2 import SUBSET_EXPERIMENT
 
@@ -47,10 +47,10 @@ def run_effect(
     )
     preset = PRESETS[settings.preset]
     with threadpool_limits(1), open_federation(study.sites, connection, progress, None) as sites:
-        if obstacle := _upgrade_needed(sites):
-            raise DarlsError(obstacle)
         stages = Stages(sites, progress)
-        agreement = agree(sites, study, progress, preset.incomplete)
+        asking = study.model_copy(update={"effects": (question,)})
+        agreement = agree(sites, asking, progress, preset.incomplete)
+        sites.abilities.require("An effect", FLEXIBLE)
         _check_same_data(agreement, result, plan, progress)
 
         async def ask() -> Effect:
@@ -71,8 +71,7 @@ def with_effects(result: Result, study: Study, settled: Specified, stages: Stage
 
     async def ask(question: Question) -> Effect:
         try:
-            if obstacle := _upgrade_needed(settled.model.session.sites):
-                raise InputError(obstacle)
+            settled.model.session.sites.abilities.require("An effect", FLEXIBLE)
             plan = plan_effect(result, study.knowledge, question)
         except InputError as error:
             return unanswered(question, error)
@@ -112,16 +111,6 @@ async def _answer(settled: Specified, result: ResultRecord, plan: EffectPlan) ->
     tried = await answer(model.session, rows, trial, contrasts)
     pooled = await from_all_rows(plan, contrasts if tried.estimates else ())
     return experiment.combined(tried, pooled)
-
-
-def _upgrade_needed(sites: Federation) -> str | None:
-    behind = sites.lacking(FLEXIBLE)
-    if not behind:
-        return None
-    return (
-        f"Total effects need sums that {listed(behind)} cannot give. Ask the administrator there "
-        "to upgrade DARLS, or to replace a `pinned_schema` by approvals."
-    )
 
 
 def _knowledge(study: Study, result: ResultRecord, progress: Progress) -> Knowledge:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from darls_central._agreement.agreed import Agreement
 from darls_central._agreement.remarks import listed, quoted
 from darls_central._federation import Federation
+from darls_central._federation.older import first_family
 from darls_central._fitting.moments import take_sample
 from darls_central._fitting.redundancy import check_redundancy, same_ranks
 from darls_central._modelling import imputation as gaps
@@ -16,9 +17,8 @@ from darls_central._run.stages import Stages
 from darls_central._search.plan import Plan
 from darls_central._study.file import Study
 from darls_central._study.settings import Settings
-from darls_common._glm.families import FAMILIES
-from darls_common._net.features import FLEXIBLE
 from darls_common._progress import Progress
+from darls_common._spec.features import FLEXIBLE
 from darls_common._sums.problems import Draw
 
 
@@ -57,13 +57,13 @@ async def check_study(
     )
     model = Model.as_agreed(session)
     if behind:
-        model = _as_first_released(model, flexible, behind, stages.progress)
+        model = _as_first_released(model, flexible, sites, stages.progress)
     if not extended and (repeating := [site.name for site in agreement.sites if site.people]):
-        cause = f"{listed(behind)} must first upgrade DARLS, or replace a `pinned_schema`"
+        remedy = sites.abilities.remedy(FLEXIBLE) or "use the default preset"
         stages.progress.warn(
             f"At {listed(repeating)} a person has several rows, but this run takes each row for "
             "another person. Expect false edges, and intervals that are too narrow. Serve one row "
-            f"a person. To count by people, {cause if behind else 'use the default preset'}."
+            f"a person. To count by people, {remedy}."
         )
     plan = make_plan(model.pool, agreement, study, settings, preset, stages.progress)
     if plan.site_effects == "auto" and (barring := sites.barring_site_effects()):
@@ -96,14 +96,10 @@ async def choose_model(checked: Checked, stages: Stages) -> tuple[Plan, Specifie
 
 
 def _as_first_released(
-    model: Model, flexible: bool, behind: list[str], progress: Progress
+    model: Model, flexible: bool, sites: Federation, progress: Progress
 ) -> Model:
-    families = {j: agreed.variable.family for j, agreed in enumerate(model.variables)}
-    later = {
-        j: FAMILIES[name].stand_in
-        for j, name in families.items()
-        if FAMILIES[name].stand_in != name
-    }
+    families = [agreed.variable.family for agreed in model.variables]
+    later = {j: first for j, name in enumerate(families) if (first := first_family(name)) != name}
     losses = ["ranks or curves"] * flexible
     losses += [
         f"the declared family of {quoted(model.variables[j].variable.name for j in later)}"
@@ -111,7 +107,7 @@ def _as_first_released(
     if losses:
         progress.warn(
             f"This run uses the linear model of the first release, without {' or '.join(losses)}, "
-            f"which {listed(behind)} cannot serve. Ask the administrator there to upgrade DARLS, "
-            "or to replace a `pinned_schema` by approvals."
+            f"which {listed(sites.lacking(FLEXIBLE))} cannot serve. To have them, "
+            f"{sites.abilities.remedy(FLEXIBLE)}."
         )
     return model.with_families(later)

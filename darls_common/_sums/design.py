@@ -124,6 +124,7 @@ class Design:
             and self.coding.size < self.count
             and problems.group.subset == sums_pb2.SUBSET_ALL
             and self.rows.origins is None
+            and self.rows.weights is None
             and self.rows.intervened.keys().isdisjoint(problems.nodes.tolist())
             and self.cells(problems) is None
         )

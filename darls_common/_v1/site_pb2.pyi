@@ -9,7 +9,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Request(_message.Message):
-    __slots__ = ("protocol_version", "schema", "coding", "batch", "roster", "session", "namesakes", "study", "proposal", "covers")
+    __slots__ = ("protocol_version", "schema", "coding", "batch", "roster", "session", "namesakes", "study", "proposal", "covers", "outline")
     PROTOCOL_VERSION_FIELD_NUMBER: _ClassVar[int]
     SCHEMA_FIELD_NUMBER: _ClassVar[int]
     CODING_FIELD_NUMBER: _ClassVar[int]
@@ -20,6 +20,7 @@ class Request(_message.Message):
     STUDY_FIELD_NUMBER: _ClassVar[int]
     PROPOSAL_FIELD_NUMBER: _ClassVar[int]
     COVERS_FIELD_NUMBER: _ClassVar[int]
+    OUTLINE_FIELD_NUMBER: _ClassVar[int]
     protocol_version: int
     schema: _schema_pb2.Schema
     coding: _sums_pb2.Coding
@@ -30,10 +31,11 @@ class Request(_message.Message):
     study: StudyTag
     proposal: Proposal
     covers: _containers.RepeatedCompositeFieldContainer[Cover]
-    def __init__(self, protocol_version: _Optional[int] = ..., schema: _Optional[_Union[_schema_pb2.Schema, _Mapping]] = ..., coding: _Optional[_Union[_sums_pb2.Coding, _Mapping]] = ..., batch: _Optional[_Union[_sums_pb2.Batch, _Mapping]] = ..., roster: _Optional[_Union[Roster, _Mapping]] = ..., session: _Optional[bytes] = ..., namesakes: _Optional[_Iterable[bytes]] = ..., study: _Optional[_Union[StudyTag, _Mapping]] = ..., proposal: _Optional[_Union[Proposal, _Mapping]] = ..., covers: _Optional[_Iterable[_Union[Cover, _Mapping]]] = ...) -> None: ...
+    outline: Outline
+    def __init__(self, protocol_version: _Optional[int] = ..., schema: _Optional[_Union[_schema_pb2.Schema, _Mapping]] = ..., coding: _Optional[_Union[_sums_pb2.Coding, _Mapping]] = ..., batch: _Optional[_Union[_sums_pb2.Batch, _Mapping]] = ..., roster: _Optional[_Union[Roster, _Mapping]] = ..., session: _Optional[bytes] = ..., namesakes: _Optional[_Iterable[bytes]] = ..., study: _Optional[_Union[StudyTag, _Mapping]] = ..., proposal: _Optional[_Union[Proposal, _Mapping]] = ..., covers: _Optional[_Iterable[_Union[Cover, _Mapping]]] = ..., outline: _Optional[_Union[Outline, _Mapping]] = ...) -> None: ...
 
 class Envelope(_message.Message):
-    __slots__ = ("protocol_version", "schema", "coding", "batch", "roster", "session", "namesakes", "study", "proposal", "covers")
+    __slots__ = ("protocol_version", "schema", "coding", "batch", "roster", "session", "namesakes", "study", "proposal", "covers", "outline")
     PROTOCOL_VERSION_FIELD_NUMBER: _ClassVar[int]
     SCHEMA_FIELD_NUMBER: _ClassVar[int]
     CODING_FIELD_NUMBER: _ClassVar[int]
@@ -44,6 +46,7 @@ class Envelope(_message.Message):
     STUDY_FIELD_NUMBER: _ClassVar[int]
     PROPOSAL_FIELD_NUMBER: _ClassVar[int]
     COVERS_FIELD_NUMBER: _ClassVar[int]
+    OUTLINE_FIELD_NUMBER: _ClassVar[int]
     protocol_version: int
     schema: bytes
     coding: bytes
@@ -54,7 +57,8 @@ class Envelope(_message.Message):
     study: StudyTag
     proposal: bytes
     covers: _containers.RepeatedScalarFieldContainer[bytes]
-    def __init__(self, protocol_version: _Optional[int] = ..., schema: _Optional[bytes] = ..., coding: _Optional[bytes] = ..., batch: _Optional[bytes] = ..., roster: _Optional[bytes] = ..., session: _Optional[bytes] = ..., namesakes: _Optional[_Iterable[bytes]] = ..., study: _Optional[_Union[StudyTag, _Mapping]] = ..., proposal: _Optional[bytes] = ..., covers: _Optional[_Iterable[bytes]] = ...) -> None: ...
+    outline: bytes
+    def __init__(self, protocol_version: _Optional[int] = ..., schema: _Optional[bytes] = ..., coding: _Optional[bytes] = ..., batch: _Optional[bytes] = ..., roster: _Optional[bytes] = ..., session: _Optional[bytes] = ..., namesakes: _Optional[_Iterable[bytes]] = ..., study: _Optional[_Union[StudyTag, _Mapping]] = ..., proposal: _Optional[bytes] = ..., covers: _Optional[_Iterable[bytes]] = ..., outline: _Optional[bytes] = ...) -> None: ...
 
 class Reply(_message.Message):
     __slots__ = ("description", "inspection", "summand", "greeting", "fingerprint", "verdict", "cover", "exposed", "likeness")
@@ -79,7 +83,7 @@ class Reply(_message.Message):
     def __init__(self, description: _Optional[_Union[_schema_pb2.Description, _Mapping]] = ..., inspection: _Optional[_Union[_schema_pb2.Inspection, _Mapping]] = ..., summand: _Optional[bytes] = ..., greeting: _Optional[_Union[Greeting, _Mapping]] = ..., fingerprint: _Optional[bytes] = ..., verdict: _Optional[_Union[Verdict, _Mapping]] = ..., cover: _Optional[_Union[Cover, _Mapping]] = ..., exposed: _Optional[_Iterable[str]] = ..., likeness: _Optional[_Iterable[bytes]] = ...) -> None: ...
 
 class Greeting(_message.Message):
-    __slots__ = ("site_name", "require_masking", "masking_key", "features", "needs_approval", "gives_cover", "contents", "policy", "masks_in_ring")
+    __slots__ = ("site_name", "require_masking", "masking_key", "features", "needs_approval", "gives_cover", "contents", "policy", "masks_in_ring", "kinds")
     SITE_NAME_FIELD_NUMBER: _ClassVar[int]
     REQUIRE_MASKING_FIELD_NUMBER: _ClassVar[int]
     MASKING_KEY_FIELD_NUMBER: _ClassVar[int]
@@ -89,6 +93,7 @@ class Greeting(_message.Message):
     CONTENTS_FIELD_NUMBER: _ClassVar[int]
     POLICY_FIELD_NUMBER: _ClassVar[int]
     MASKS_IN_RING_FIELD_NUMBER: _ClassVar[int]
+    KINDS_FIELD_NUMBER: _ClassVar[int]
     site_name: str
     require_masking: bool
     masking_key: MaskingKey
@@ -98,7 +103,8 @@ class Greeting(_message.Message):
     contents: bytes
     policy: str
     masks_in_ring: bool
-    def __init__(self, site_name: _Optional[str] = ..., require_masking: _Optional[bool] = ..., masking_key: _Optional[_Union[MaskingKey, _Mapping]] = ..., features: _Optional[_Iterable[str]] = ..., needs_approval: _Optional[bool] = ..., gives_cover: _Optional[bool] = ..., contents: _Optional[bytes] = ..., policy: _Optional[str] = ..., masks_in_ring: _Optional[bool] = ...) -> None: ...
+    kinds: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, site_name: _Optional[str] = ..., require_masking: _Optional[bool] = ..., masking_key: _Optional[_Union[MaskingKey, _Mapping]] = ..., features: _Optional[_Iterable[str]] = ..., needs_approval: _Optional[bool] = ..., gives_cover: _Optional[bool] = ..., contents: _Optional[bytes] = ..., policy: _Optional[str] = ..., masks_in_ring: _Optional[bool] = ..., kinds: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class StudyTag(_message.Message):
     __slots__ = ("digest", "title")
@@ -120,13 +126,25 @@ class Proposal(_message.Message):
     sites: _containers.RepeatedScalarFieldContainer[str]
     def __init__(self, title: _Optional[str] = ..., purpose: _Optional[str] = ..., reading: _Optional[_Union[_schema_pb2.Schema, _Mapping]] = ..., sites: _Optional[_Iterable[str]] = ...) -> None: ...
 
+class Outline(_message.Message):
+    __slots__ = ("site_names", "effects")
+    SITE_NAMES_FIELD_NUMBER: _ClassVar[int]
+    EFFECTS_FIELD_NUMBER: _ClassVar[int]
+    site_names: _containers.RepeatedScalarFieldContainer[str]
+    effects: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, site_names: _Optional[_Iterable[str]] = ..., effects: _Optional[_Iterable[str]] = ...) -> None: ...
+
 class Verdict(_message.Message):
-    __slots__ = ("id", "state")
+    __slots__ = ("id", "state", "features", "kinds")
     ID_FIELD_NUMBER: _ClassVar[int]
     STATE_FIELD_NUMBER: _ClassVar[int]
+    FEATURES_FIELD_NUMBER: _ClassVar[int]
+    KINDS_FIELD_NUMBER: _ClassVar[int]
     id: str
     state: str
-    def __init__(self, id: _Optional[str] = ..., state: _Optional[str] = ...) -> None: ...
+    features: _containers.RepeatedScalarFieldContainer[str]
+    kinds: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, id: _Optional[str] = ..., state: _Optional[str] = ..., features: _Optional[_Iterable[str]] = ..., kinds: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Cover(_message.Message):
     __slots__ = ("public_key", "holdings", "signature")

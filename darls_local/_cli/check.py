@@ -9,7 +9,6 @@ from darls_common._terminal import aligned, printable
 from darls_common._v1 import schema_pb2
 from darls_common._v1.schema_pb2 import Column as Described
 from darls_local._cli.options import ConfigFile, PolicyFile, Query, Table
-from darls_local._guard.disclosure.labels import people_to_count
 from darls_local._guard.policy import load_policy
 
 _FLAGS = {
@@ -30,6 +29,7 @@ def check(
 ) -> None:
     """Show how a table is read, and what the site would tell a coordinator about it."""
     from darls_local._guard.answers.description import describe
+    from darls_local._guard.older import people_to_count
     from darls_local._tables import open_table, table_source
 
     source = table_source(data, query)

@@ -41,4 +41,9 @@ def details(submission: Submission) -> str:
     key = submission.coordinator_key
     proof = f"whose key is {key}" if key else "without a certificate, so this could be anyone"
     rows = [("Asked by", f"{submission.coordinator}, {proof}"), *submission.explanation]
+    effects = submission.effects or ["none so far"]
+    further = (
+        "The approval also covers other effects among these columns. Each is then listed here."
+    )
+    rows += [("Effects" * (not place), text) for place, text in enumerate([*effects, further])]
     return "\n".join(f"  {line}" for line in aligned(rows).split("\n"))

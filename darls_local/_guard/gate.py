@@ -1,31 +1,29 @@
 """One table behind its policy. Every request, embedded or remote, passes through `Site.handle`."""
 
-import logging
+from functools import partial
 from typing import TYPE_CHECKING
 
-from darls_common._errors import DarlsError, InputError, RefusedError
+from darls_common._errors import InputError, RefusedError
 from darls_common._hashes import keyed_hash
 from darls_common._labels import MAX_TITLE
-from darls_common._net.features import FEATURES
-from darls_common._net.protocol import UnknownSessionError, qualified_name, refusing_rule
+from darls_common._net.protocol import qualified_name
 from darls_common._v1 import site_pb2
+from darls_local._guard import older
 from darls_local._guard.answers.dispatch import Answers, Question
 from darls_local._guard.approval.explanation import one_line
 from darls_local._guard.approval.folder import ID_BYTES
-from darls_local._guard.approval.rows_used import NotApprovedError
 from darls_local._guard.audit.log import AuditLog, Caller, Entry
 from darls_local._guard.contents import hash_contents
 from darls_local._guard.masking.statements import CoverCheck
 from darls_local._guard.parsing import open_envelope, parse
 from darls_local._guard.policy import Policy, RequestBudget, refusal
+from darls_local._guard.release import Draft, ReleaseStep, Summand
 from darls_local._guard.schema import offered
 from darls_local._tables import Table
 
 if TYPE_CHECKING:
     from darls_local._guard.approval.desk import Approvals
     from darls_local._guard.masking.masker import Masker
-
-_log = logging.getLogger(__name__)
 
 
 class Site:
@@ -43,7 +41,6 @@ class Site:
     ) -> None:
         self._name = name
         self._policy = policy.for_rows(table.rows)
-        self._audit = audit
         self._masker = masker
         self._approvals = approvals
         # These survive a restart, and the fingerprint, which leaves, says nothing of the others.
@@ -54,41 +51,14 @@ class Site:
         self._answers = Answers(table, self._policy, private_key, audit is not None, threads)
         self._cover = CoverCheck(policy, insists=approvals is not None)
         self._budget = RequestBudget(policy)
+        self._release = ReleaseStep(name, self._policy, self._fingerprint, masker, audit)
 
     def handle(self, method: str, payload: bytes, caller: Caller) -> bytes:
-        """Answer a serialised Request. Raises only DarlsError, whose text quotes no data."""
-        entry = Entry(caller.name, caller.key, method, len(payload))
-        try:
-            reply = self._answer(method, payload, caller, entry)
-            reply.fingerprint = self._fingerprint
-            answer = reply.SerializeToString()
-            entry.reply_bytes = len(answer)
-            return answer
-        except RefusedError as error:
-            entry.outcome = "refused"
-            rule = "approvals" if isinstance(error, NotApprovedError) else refusing_rule(error)
-            entry.rule = rule if caller.admitted else "coordinators.txt"
-            raise
-        except UnknownSessionError:
-            entry.outcome = "rekey"
-            raise
-        except DarlsError:
-            entry.outcome = "invalid"
-            raise
-        except Exception as error:
-            entry.outcome = "failed"
-            _log.exception("%s failed at site %s", method, self._name)
-            cause = "ran out of memory" if isinstance(error, MemoryError) else "failed unexpectedly"
-            raise DarlsError(
-                f"{method} {cause}. The details stay in the site's own log; ask its administrator."
-            ) from None
-        finally:
-            # If this fails, its error takes the reply's place: nothing leaves unrecorded, but the
-            # word that a study is still waiting, for which a run may ask all day.
-            if self._audit and entry.outcome != "waiting":
-                self._audit.record(entry)
+        """Answer a serialised Request."""
+        draft = partial(self._draft, method, payload, caller)
+        return self._release.let_out(method, payload, caller, draft)
 
-    def _answer(self, method: str, payload: bytes, caller: Caller, entry: Entry) -> site_pb2.Reply:
+    def _draft(self, method: str, payload: bytes, caller: Caller, entry: Entry) -> Draft:
         if not caller.admitted:
             raise RefusedError(
                 f"the certificate of `{caller.name}` is not that of a coordinator whom this site "
@@ -115,26 +85,25 @@ class Site:
         if method == "Cover":
             company = self._answers.company(question)
             return self._cover.answer(request, self._masking().session(request.session), company)
-        return site_pb2.Reply(summand=self._summand(question, payload))
+        return self._summand(question)
 
-    def _summand(self, question: Question, payload: bytes) -> bytes:
+    def _summand(self, question: Question) -> Summand:
         request = question.request
         if not request.session:
             if self._policy.require_masking:
                 raise refusal("require_masking", "this run does not use secure aggregation")
-            return self._answers.sum(question).astype("<f8", copy=False).tobytes()
+            return Summand(self._answers.sum(question), None)
         session = self._masking().session(request.session)
         self._cover.require(request, session, lambda: self._answers.company(question))
-        values = self._answers.sum(question)
-        question.entry.masked = True
-        return self._masking().mask(session, question.method, payload, values)
+        return Summand(self._answers.sum(question), session)
 
     def _greeting(self) -> site_pb2.Greeting:
+        offer = older.on_offer(self._policy)
         return site_pb2.Greeting(
             site_name=self._name,
             require_masking=self._policy.require_masking,
-            # A pin approves one study as the first release ran it, and nothing more.
-            features=() if self._policy.pinned_schema else FEATURES,
+            features=offer.features,
+            kinds=offer.kinds,
             masking_key=self._masker.signed_key if self._masker else None,
             needs_approval=self._approvals is not None,
             masks_in_ring=self._masker is not None and not self._policy.peers,

@@ -25,7 +25,8 @@ def open_envelope(payload: bytes) -> site_pb2.Envelope:
             f"it speaks protocol version {PROTOCOL_VERSION} and the coordinator version "
             f"{request.protocol_version}. Install the same release of DARLS at both ends."
         )
-    if len(request.schema) + len(request.roster) + len(request.proposal) > _MAX_NESTED_BYTES:
+    nested = request.schema, request.roster, request.proposal, request.outline
+    if sum(map(len, nested)) > _MAX_NESTED_BYTES:
         raise InputError("the request is too large. Use fewer variables, levels or sites.")
     return request
 
@@ -34,9 +35,17 @@ def parse(kind: type[_M], payload: bytes) -> _M:
     try:
         if len(payload) > 2 * _MAX_FIELDS:
             _limit_fields(payload)
-        return kind.FromString(payload)
+        message = kind.FromString(payload)
     except DecodeError:
         raise InputError("the request is malformed.") from None
+    size = message.ByteSize()
+    message.DiscardUnknownFields()
+    if message.ByteSize() != size:
+        raise MismatchError(
+            "the request has a field that this site does not know, and must not ignore. Upgrade "
+            "DARLS at the site."
+        )
+    return message
 
 
 def _limit_fields(payload: bytes) -> None:

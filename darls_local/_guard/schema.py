@@ -1,7 +1,7 @@
 """What a coordinator's schema must meet before any cell is read."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 
 from darls_common._errors import InputError, RefusedError
 from darls_common._glm.families import FAMILIES
@@ -118,9 +118,3 @@ def _check_levels(variable: schema_pb2.Variable, policy: Policy, survey: bool) -
         raise InputError(f"The schema's family and levels for `{variable.name}` do not fit.")
     if variable.transform and is_categorical(variable.family):
         raise InputError(f"The schema takes the logarithm of the categories of `{variable.name}`.")
-
-
-def codes_of(variable: schema_pb2.Variable) -> Hashable:
-    """All that a study can declare of what a column's cells mean."""
-    merges = tuple((merge.level, *merge.labels) for merge in variable.merges)
-    return tuple(variable.missing_values), variable.missing_as_level, merges, variable.transform

@@ -136,14 +136,14 @@ def test_a_pin_refuses_every_later_field(files, pin, find, field):
         held.SetInParent() if hasattr(held, "SetInParent") else held.add()
     else:
         setattr(find(request), field.name, {bytes: b"x", str: "x", bool: True}.get(type(held), 1))
-    with pytest.raises(RefusedError, match=f"a pin does not cover `{field.name}`"):
+    with pytest.raises(RefusedError, match=f"a pin does not cover `.*{field.name}`"):
         ask(site_for(files[0], pinned_schema=pin), "Score", request)
 
 
 def test_a_pin_refuses_a_later_family(files, pin):
     request = request_for("Tally")
     request.schema.variables[2].family = "ordinal"
-    with pytest.raises(RefusedError, match="a pin does not cover `family`"):
+    with pytest.raises(RefusedError, match="a pin does not cover `family ordinal`"):
         ask(site_for(files[0], pinned_schema=pin), "Tally", request)
 
 

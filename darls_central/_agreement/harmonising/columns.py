@@ -7,11 +7,10 @@ from functools import cached_property
 
 from darls_central._agreement.advice.site_decisions import needs_spellings
 from darls_central._agreement.remarks import listed
-from darls_central._federation import Federation
+from darls_central._federation import Federation, older
 from darls_central._study.file import Declaration, Study
 from darls_common._described import WITHHELD
 from darls_common._errors import InputError
-from darls_common._glm.families import FAMILIES
 from darls_common._labels import did_you_mean, label_key, name_key, natural_order
 from darls_common._v1 import schema_pb2, site_pb2
 from darls_common._v1.schema_pb2 import Column as Described
@@ -72,15 +71,12 @@ class PooledColumn:
         )
 
 
-def _known_to_all(family: str) -> str:
-    """A site of the first release must be able to follow the agreement."""
-    return family and FAMILIES[family].stand_in
-
-
 def declared_variable(name: str, declared: Declaration) -> schema_pb2.Variable:
     return schema_pb2.Variable(
         name=name,
-        family=_known_to_all(declared.family or ("multinomial" if declared.categorical else "")),
+        family=older.first_family(
+            declared.family or ("multinomial" if declared.categorical else "")
+        ),
         missing_values=declared.missing_values,
         missing_as_level=declared.missing_as_level,
         merges=[
@@ -139,7 +135,7 @@ def describe_sites(
         outdated = tuple(
             site
             for site, description in spelt.items()
-            if not any(described.as_written for described in description.columns)
+            if older.ignored_spellings(description)
             and any(site in column.filled for column in coded)
         )
         if not outdated:

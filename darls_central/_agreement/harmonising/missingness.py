@@ -9,7 +9,7 @@ from darls_central._agreement.harmonising.summaries import Summary
 from darls_central._agreement.remarks import Remarks, counted, listed, quoted
 from darls_central._federation import Federation
 from darls_common._glm import Floats
-from darls_common._net.features import INCOMPLETE
+from darls_common._spec.features import INCOMPLETE
 from darls_common._structural_gaps import MAIN_LEVEL, is_blank_for
 from darls_common._v1 import schema_pb2
 
@@ -18,12 +18,7 @@ def why_gaps_are_barred(
     federation: Federation, descriptions: Mapping[str, schema_pb2.Description]
 ) -> str:
     """What the sites must change before incomplete rows can count; blank if nothing."""
-    causes = []
-    if older := federation.lacking(INCOMPLETE):
-        causes.append(
-            f"upgrade DARLS at {listed(older)} (or, if the policy there has `pinned_schema`, ask "
-            "the steward to approve studies instead)"
-        )
+    causes = list(filter(None, [federation.abilities.remedy(INCOMPLETE)]))
     if strict := [site for site, told in descriptions.items() if told.limits.drops_incomplete]:
         causes.append(f'ask the steward at {listed(strict)} to lift the rule `incomplete = "drop"`')
     return f"Only complete rows count. To use the others too, {listed(causes)}." * bool(causes)

@@ -11,7 +11,8 @@ from darls_common._v1 import schema_pb2
 from darls_common._v1.schema_pb2 import Column as Described
 from darls_common._variables import is_categorical
 from darls_local._guard.answers.decisions import describe_reading, readings
-from darls_local._guard.disclosure.labels import common_labels, people_to_count
+from darls_local._guard.disclosure.labels import common_labels
+from darls_local._guard.older import people_to_count
 from darls_local._guard.policy import Policy
 from darls_local._guard.schema import check_schema, offered
 from darls_local._rows.reading import column_for, recoded

@@ -3,11 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+from google.protobuf.message import Message
 
 from darls_common._errors import InputError
 from darls_common._glm import Floats
 from darls_common._hashes import keyed_hash
 from darls_common._v1 import schema_pb2, site_pb2, sums_pb2
+from darls_local._guard import older
 from darls_local._guard.answers.cache import Prepared, SumsCache
 from darls_local._guard.answers.description import describe
 from darls_local._guard.answers.inspection import inspect, tally
@@ -16,7 +18,6 @@ from darls_local._guard.approval.pin import Pin
 from darls_local._guard.approval.scope import Scope
 from darls_local._guard.audit.log import Entry
 from darls_local._guard.disclosure.selections import select, select_rows
-from darls_local._guard.first_release import refuse_later, strip_later
 from darls_local._guard.masking.holders import MaskingGroup
 from darls_local._guard.parsing import parse
 from darls_local._guard.policy import Policy
@@ -47,9 +48,12 @@ class Answers:
     def describe(self, question: Question) -> schema_pb2.Description:
         schema = parse(schema_pb2.Schema, question.request.schema)
         if question.scope:
+            question.scope.check_words(schema)
             question.scope.check_description(schema)
         if self._pinned:
-            description = self._pin.describe(self._table, question.site_name, strip_later(schema))
+            description = self._pin.describe(
+                self._table, question.site_name, older.as_pinned(schema)
+            )
         else:
             description = describe(self._table, question.site_name, self._policy, schema)
         question.entry.variables = [column.name for column in description.columns if column.kind]
@@ -75,12 +79,11 @@ class Answers:
         if method == "Tally":
             return self._tally(question)
         batch = parse(sums_pb2.Batch, question.request.batch)
-        if self._pinned:
-            refuse_later(batch, method)
+        self._check_words(question, batch, method)
         prepared = self._prepare(question)
         entry.schema_pin = prepared.pin
         values, entry.variables = prepared.sums.answer(method, batch)
-        entry.kinds = sorted({group.kind if method == "Sums" else method for group in batch.groups})
+        entry.kinds = sorted({older.kind_of(group, method) for group in batch.groups})
         return values
 
     def _tally(self, question: Question) -> Floats:
@@ -98,8 +101,7 @@ class Answers:
         if prepared := self._cache.get(key):
             return prepared
         schema, coding = self._schema(question), parse(sums_pb2.Coding, request.coding)
-        if self._pinned:
-            refuse_later(coding)
+        self._check_words(question, coding)
         table = self._table_under(schema, question, summed=True)
         rows = select_rows(table, question.site_name, self._policy, schema)
         return self._cache.build(
@@ -114,9 +116,13 @@ class Answers:
         schema = parse(schema_pb2.Schema, question.request.schema)
         if schema.survey and question.method != "Tally":
             raise InputError("A survey is no schema to fit under.")
-        if self._pinned:
-            refuse_later(schema)
+        self._check_words(question, schema)
         return schema
+
+    def _check_words(self, question: Question, message: Message, method: str = "") -> None:
+        older.hold_to_pin(self._policy, message, method)
+        if question.scope:
+            question.scope.check_words(message)
 
     def _table_under(self, schema: schema_pb2.Schema, question: Question, summed: bool) -> Table:
         table = question.scope.table_under(schema, summed) if question.scope else self._table

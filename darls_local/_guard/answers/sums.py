@@ -18,6 +18,7 @@ from darls_common._v1 import sums_pb2
 from darls_local._guard.answers.draws import RowWeights
 from darls_local._guard.answers.imputations import filled
 from darls_local._guard.disclosure import limits
+from darls_local._guard.older import kind_of
 from darls_local._guard.policy import Policy
 
 # Problems are taken in parts whose largest array has about this many values, to stay in cache.
@@ -71,7 +72,7 @@ class Sums:
         require(0 < len(batch.groups) <= 2**12, "a batch needs from 1 to 4096 groups")
         groups, room = [], wire.MAX_REPLY_VALUES
         for group in batch.groups:
-            if (kind := KINDS.get(group.kind if method == "Sums" else method)) is None:
+            if (kind := KINDS.get(kind_of(group, method))) is None:
                 raise InputError("the request names no known kind of sum")
             problems = kind.read(group, batch, self._coding)
             room -= int(kind.sizes(group, self._coding).sum())

@@ -12,6 +12,7 @@ from darls_common._errors import DarlsError, InputError
 from darls_common._hashes import sha256
 from darls_common._labels import MAX_TITLE
 from darls_common._v1 import site_pb2
+from darls_local._guard import older
 from darls_local._guard.approval.explanation import explain, one_line
 from darls_local._guard.approval.folder import StudyFolder, Submission
 from darls_local._guard.approval.rows_used import NotApprovedError
@@ -24,6 +25,7 @@ from darls_local._tables import Table
 _log = logging.getLogger(__name__)
 
 _MAX_WAITING = 100  # of one coordinator
+_MAX_EFFECTS = 300  # shown of one study
 _WHY_NOT = {
     "waiting": "the steward has not yet approved study {}. Run it again, to wait for that.",
     "declined": "the steward has declined study {}. Ask the steward why.",
@@ -62,33 +64,36 @@ class Approvals:
     def submit(self, request: site_pb2.Envelope, entry: Entry) -> site_pb2.Verdict:
         """Put a study before the steward, unless it is there, and say how it stands."""
         proposal = parse(site_pb2.Proposal, request.proposal)
+        outline = parse(site_pb2.Outline, request.outline)
         if not entry.study or sha256(request.proposal) != request.study.digest:
             raise InputError("the request's study is not the one that it proposes.")
         entry.title = one_line(proposal.title[:MAX_TITLE])
         with self._lock:
             with self._private_errors():
-                submission = self._folder.submission(entry.study)
+                submission = self._folder.submission(entry.study) and self._held(entry.study)
                 state = submission and self._folder.standing(submission).state
             if submission is None:
-                submission = self._draft(proposal, request.proposal, entry)
+                submission = self._draft(proposal, outline, request.proposal, entry)
             if state in (None, "expired"):
                 self._file(submission)
                 entry.outcome = "submitted"
             elif state == "waiting":
                 entry.outcome = "waiting"
             with self._private_errors():
+                self._note_effects(submission, outline)
                 self._log_events(submission)
+            covered = older.approved_in(submission)
             return site_pb2.Verdict(
-                id=submission.id, state=state if state and state != "expired" else "waiting"
+                id=submission.id,
+                state=state if state and state != "expired" else "waiting",
+                features=covered.features,
+                kinds=covered.kinds,
             )
 
     def scope(self, entry: Entry) -> Scope:
         """What the request's study may ask, if its approval is in force."""
         if entry.study is None:
-            raise NotApprovedError(
-                "it answers only studies that its steward has approved, and this coordinator has "
-                "submitted none. Upgrade DARLS at the coordinator: its runs then ask for approval."
-            )
+            raise NotApprovedError(older.NO_SUBMISSION)
         with self._lock, self._private_errors():
             if entry.study not in self._scopes:
                 self._load_scope(entry.study)
@@ -110,7 +115,16 @@ class Approvals:
     def _held(self, study: str) -> Submission | None:
         return self._scopes[study][0] if study in self._scopes else self._folder.submission(study)
 
-    def _draft(self, proposal: site_pb2.Proposal, raw: bytes, entry: Entry) -> Submission:
+    def _note_effects(self, submission: Submission, outline: site_pb2.Outline) -> None:
+        asked = [one_line(effect[: 5 * MAX_TITLE]) for effect in outline.effects]
+        effects = list(dict.fromkeys([*submission.effects, *asked]))[-_MAX_EFFECTS:]
+        if effects != submission.effects:
+            submission.effects = effects
+            self._folder.save(submission)
+
+    def _draft(
+        self, proposal: site_pb2.Proposal, outline: site_pb2.Outline, raw: bytes, entry: Entry
+    ) -> Submission:
         with self._private_errors():
             others = filter(None, map(self._held, self._folder.ids()))
             own = [other for other in others if other.coordinator_key == entry.caller_key]
@@ -119,14 +133,18 @@ class Approvals:
             raise NotApprovedError(
                 f"{waiting} studies of yours are waiting. Ask the steward to decline some."
             )
+        offer = older.on_offer(self._policy)
         return Submission(
             id=entry.study or "",
             title=entry.title or "",
             coordinator=entry.caller,
             coordinator_key=entry.caller_key,
             submitted=datetime.now(UTC),
-            explanation=explain(proposal, self._table, self._policy),
+            explanation=explain(proposal, outline, self._table, self._policy),
             proposal=raw,
+            features=offer.features,
+            kinds=offer.kinds,
+            words=sorted(offer.words),
         )
 
     def _file(self, submission: Submission) -> None:
@@ -153,7 +171,10 @@ class Approvals:
                 submission.schemas.append(schema)
 
         proposal = site_pb2.Proposal.FromString(submission.proposal)
-        scope = Scope(proposal.reading, self._table, self._policy, submission.schemas, remember)
+        words = older.approved_in(submission).words
+        scope = Scope(
+            proposal.reading, words, self._table, self._policy, submission.schemas, remember
+        )
         self._scopes[study] = submission, scope
 
     def _log_events(self, submission: Submission) -> None:

@@ -24,7 +24,9 @@ def columns_under(table: Table, policy: Policy, reading: schema_pb2.Schema) -> l
     return list(describe(table, "", policy, asked).columns)
 
 
-def explain(proposal: site_pb2.Proposal, table: Table, policy: Policy) -> list[tuple[str, str]]:
+def explain(
+    proposal: site_pb2.Proposal, outline: site_pb2.Outline, table: Table, policy: Policy
+) -> list[tuple[str, str]]:
     """Headings and their text. A blank heading continues the one before."""
     if len(proposal.title) > MAX_TITLE or len(proposal.purpose) > MAX_PURPOSE:
         raise InputError(f"a title has at most {MAX_TITLE} characters, a purpose {MAX_PURPOSE}.")
@@ -35,7 +37,7 @@ def explain(proposal: site_pb2.Proposal, table: Table, policy: Policy) -> list[t
     unused = table.names.keys() - {name_key(column.name) for column in used}
     parts = {
         "Purpose": [proposal.purpose or "none given"],
-        "Sites": [", ".join(proposal.sites)],
+        "Sites": [", ".join(outline.site_names or proposal.sites)],
         "Rows": [_rows(table, used, reading.incomplete and policy.incomplete == "use")],
         "Columns": [_column(column, declared.get(name_key(column.name))) for column in used],
         "Missing": [f"{', '.join(reading.missing_values)} in every column"]

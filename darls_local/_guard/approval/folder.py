@@ -42,6 +42,11 @@ class Submission(_Stored):
     submitted: AwareDatetime
     explanation: list[tuple[str, str]]  # what the steward reads: headings and their text
     proposal: bytes  # what the site enforces
+    # What the site's release knew then, and so all that the approval covers.
+    features: tuple[str, ...] = ()
+    kinds: tuple[str, ...] = ()
+    words: list[str] | None = None
+    effects: list[str] = []  # that the study has asked about so far
     schemas: list[bytes] = []  # those that have fixed which rows and cells count
     logged: int = 0  # how many of its events the audit log has
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from darls_common._hashes import keyed_hash
 from darls_common._labels import name_key
+from darls_common._spec.reading import declared
 from darls_common._toml import toml_value
 from darls_common._v1 import schema_pb2
 from darls_common._variables import is_categorical
 from darls_local._guard.answers.description import describe
-from darls_local._guard.first_release import strip_later
+from darls_local._guard.older import as_pinned
 from darls_local._guard.policy import Policy, refusal
-from darls_local._guard.schema import codes_of
 from darls_local._rows.selection import Selection
 from darls_local._tables import Table
 
@@ -57,7 +57,7 @@ class Pin:
     ) -> schema_pb2.Description:
         asked = {name_key(variable.name): variable for variable in schema.variables}
         known = self._check_codes(schema, asked)
-        description = strip_later(describe(table, site_name, self._policy, schema))
+        description = as_pinned(describe(table, site_name, self._policy, schema))
         # With codes of its choice, a coordinator would count the rows that hold any value.
         bare = schema_pb2.Schema(included=schema.included, excluded=schema.excluded)
         uncoded = describe(table, site_name, self._policy, bare)
@@ -78,9 +78,9 @@ class Pin:
         ):
             raise refusal("pinned_schema", "the steward has not approved these codes")
         unknown = {
-            (key, codes_of(variable))
+            (key, declared(variable))
             for key, variable in asked.items()
-            if key not in pinned and codes_of(variable) != codes_of(blank)
+            if key not in pinned and declared(variable) != declared(blank)
         }
         if unknown or (schema.missing_values and not pinned):
             reading = tuple(schema.missing_values), frozenset(unknown)
@@ -97,7 +97,7 @@ class Pin:
 def _reads_alike(asked: schema_pb2.Variable, pinned: schema_pb2.Variable) -> bool:
     """Calling a number categorical would have its common values named."""
     named = is_categorical(asked.family) and not is_categorical(pinned.family)
-    return codes_of(asked) == codes_of(pinned) and not named
+    return declared(asked) == declared(pinned) and not named
 
 
 def _pin(selection: Selection, schema: schema_pb2.Schema, secret: bytes) -> str:

@@ -7,13 +7,17 @@ columns and how each is read, and `ledger.py` the rows.
 
 from collections.abc import Callable, Sequence
 
+from google.protobuf.message import Message
+
 from darls_common._labels import MISSING_LEVEL, label_key, name_key
+from darls_common._spec.reading import declared
+from darls_common._spec.vocabulary import Vocabulary, first_beyond
 from darls_common._v1.schema_pb2 import Schema, Variable
 from darls_common._variables import is_categorical
 from darls_local._guard.approval.explanation import columns_under
 from darls_local._guard.approval.rows_used import Ledger, departure
+from darls_local._guard.approval.rows_used import NotApprovedError as NotApprovedError
 from darls_local._guard.policy import Policy
-from darls_local._guard.schema import codes_of
 from darls_local._tables import Table
 
 
@@ -21,17 +25,23 @@ class Scope:
     def __init__(
         self,
         reading: Schema,
+        words: Vocabulary,
         table: Table,
         policy: Policy,
         summed: Sequence[bytes],
         remember: Callable[[bytes], None],
     ) -> None:
         self._reading = reading
+        self._words = words
         self._declared = {name_key(variable.name): variable for variable in reading.variables}
         self._table = table
         described = columns_under(table, policy, reading)
         self._measured = {name_key(column.name) for column in described if column.measured}
         self._ledger = Ledger(table, policy, summed, remember)
+
+    def check_words(self, message: Message) -> None:
+        if later := first_beyond(self._words, message):
+            raise departure(f"it was approved before DARLS knew of `{later}`")
 
     def check_description(self, schema: Schema) -> None:
         self._check_codes(schema)
@@ -52,11 +62,11 @@ class Scope:
         return self._table if schema.survey else self._ledger.table_under(schema, summed)
 
     def _check_codes(self, schema: Schema) -> None:
-        if schema.missing_values != self._reading.missing_values:
-            raise departure("it has other missing codes")
+        if declared(schema) != declared(self._reading):
+            raise departure("it has other missing codes, or reads the table in another way")
         for variable in schema.variables:
-            declared = self._declared.get(name_key(variable.name), Variable())
-            if codes_of(variable) != codes_of(declared):
+            approved = self._declared.get(name_key(variable.name), Variable())
+            if declared(variable) != declared(approved):
                 raise departure(f"it reads `{variable.name}` with other codes")
 
     def _check_variables(self, schema: Schema) -> None:
@@ -74,12 +84,12 @@ class Scope:
                 raise departure(f"it reads `{variable.name}` with other levels")
 
     def _has_approved_levels(self, variable: Variable, key: str) -> bool:
-        declared, categorical = self._declared.get(key, Variable()), is_categorical(variable.family)
-        if declared.levels:
-            approved = {MISSING_LEVEL, *map(label_key, declared.levels)}
+        said, categorical = self._declared.get(key, Variable()), is_categorical(variable.family)
+        if said.levels:
+            approved = {MISSING_LEVEL, *map(label_key, said.levels)}
             return categorical and set(map(label_key, variable.levels)) <= approved
-        if declared.family:
-            return categorical == is_categorical(declared.family)
+        if said.family:
+            return categorical == is_categorical(said.family)
         # Levels such as 63 and 64 would pick rows by their age.
         spelt = variable.as_written and key in self._measured and self._table.columns[key].written
         return not categorical or key not in self._measured or bool(spelt)

@@ -6,13 +6,6 @@ from darls_common._labels import natural_order
 from darls_local._guard.policy import Policy
 from darls_local._tables.column import Column
 from darls_local._tables.identifiers.persons import People
-from darls_local._tables.table import Table
-
-
-def people_to_count(table: Table, policy: Policy) -> People | None:
-    """A pin holds a study's levels, which release 0.1.0 found by counting rows."""
-    people = table.people
-    return people if people and (people.declared or not policy.pinned_schema) else None
 
 
 def common_labels(column: Column, people: People | None, policy: Policy) -> list[str]:

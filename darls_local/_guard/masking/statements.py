@@ -1,12 +1,13 @@
-"""The exchange of statements that `company.py` judges, within one masked session."""
+"""The exchange of statements that `holders.py` judges, within one masked session."""
 
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from darls_common._errors import InputError
 from darls_common._hashes import sha256
-from darls_common._net.holdings import holdings_key
+from darls_common._spec.reading import reading_key
 from darls_common._v1 import schema_pb2, site_pb2, sums_pb2
+from darls_local._guard import older
 from darls_local._guard.masking.holders import MaskingGroup
 from darls_local._guard.parsing import parse
 from darls_local._guard.policy import Policy, refusal
@@ -67,8 +68,7 @@ class CoverCheck:
 
     def _refuse_site_effects(self, request: site_pb2.Envelope) -> None:
         """The total of two sites' means, and that of their products, give both away."""
-        # The first release asks for these in every default run, and a pin has approved that.
-        if self._policy.pinned_schema or not request.study.digest:
+        if older.expects_site_effects(self._policy, request):
             return
         if any(group.site_effects for group in parse(sums_pb2.Batch, request.batch).groups):
             raise refusal(
@@ -95,7 +95,7 @@ class CoverCheck:
 
 def _subject(request: site_pb2.Envelope) -> bytes:
     schema = parse(schema_pb2.Schema, request.schema)
-    return sha256(holdings_key(schema), *request.namesakes)
+    return sha256(reading_key(schema), *request.namesakes)
 
 
 def _clear(session: "Session", key: bytes) -> None:

@@ -1,4 +1,4 @@
-"""What a site can do beyond the first release. It lists these in its greeting."""
+"""What a site can do beyond 0.1.0, apart from kinds of sum. It lists both in its greeting."""
 
 # Several kinds of sum in one request, pooled ranks, curves, and the later families.
 FLEXIBLE = "flexible"
