@@ -21,18 +21,15 @@ READINGS = {
     Reading.READING_GUESSED_ENCODING: "the file's code page is a guess.",
     Reading.READING_JOINED_HEADER: "the names were put together from several header rows.",
     Reading.READING_UNNAMED_COLUMN: "a column with data but no name was skipped.",
+    Reading.READING_TOTALS: "rows of totals among the data were skipped.",
+    Reading.READING_REPEATED_ROWS: (
+        "rows repeat, as duplicates after a join do, and no column tells whose they are. Those "
+        "that agree in every measurement count as one person's."
+    ),
     Reading.READING_MERGED_ROWS: "a cell merged over several rows counts for each of them.",
     Reading.READING_MARK_AS_MISSING: "a mark such as `*`, `-` or `.a` counts as missing.",
     Reading.READING_LABELLED_AS_MISSING: (
         'codes with a value label, of the kind of "Don\'t know", count as missing.'
-    ),
-    Reading.READING_SUSPECT_CODE: (
-        "a value far from the others, of the kind of -999, is taken as it stands. If it "
-        "means missing, list it in `missing_values`."
-    ),
-    Reading.READING_BEYOND_A_LIMIT: (
-        "cells such as `<5` count as missing. They are not missing at random, which can add false "
-        "edges, so give them a value with `recode` in the site's config."
     ),
     Reading.READING_SHARED_LABEL: "codes that share a value label count as different levels.",
     Reading.READING_UNIT_DROPPED: "the numbers were read without their sign or unit.",
@@ -44,3 +41,7 @@ READINGS = {
         'are codes, declare `family = "multinomial"`.'
     ),
 }
+
+
+def reading_name(reading: Reading) -> str:
+    return Reading.Name(reading).removeprefix("READING_").lower().replace("_", " ")

@@ -126,12 +126,18 @@ def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
         yield from _models_in(argument)
 
 
+class Placeholder(str):
+    """A word such as CODE, for the reader to replace. Unquoted, it cannot be pasted unnoticed."""
+
+
 def toml_key(name: str) -> str:
     return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else toml_value(name)
 
 
 def toml_value(value: object) -> str:
     """A string, number, boolean, list or dictionary as one line of TOML."""
+    if isinstance(value, Placeholder):
+        return str(value)
     if isinstance(value, Mapping):
         pairs = (f"{toml_key(key)} = {toml_value(item)}" for key, item in value.items())
         return "{ " + ", ".join(pairs) + " }"

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from darls_common._doubts import Doubt
 from darls_common._glm import Floats
 from darls_common._v1 import schema_pb2
 from darls_common._variables import Variable
@@ -47,6 +48,7 @@ class Agreement:
     together: Floats | None = None
     # Pairs of which the rows that hold both can say nothing.
     not_testable: list[tuple[str, str]] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
 
     def rows_holding(self, first: str, second: str) -> int:
         """The rows of all sites that have a value of both variables."""

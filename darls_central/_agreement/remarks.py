@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Iterator
 
 from darls_central._study.file import Study
+from darls_common._doubts import Doubt, Fix
 from darls_common._errors import DarlsError, InputError, RefusedError
 from darls_common._labels import as_number, name_key, natural_order
-from darls_common._toml import toml_key, toml_value
+from darls_common._toml import toml_value
 
 
 class ColumnsError(InputError):
@@ -18,25 +19,42 @@ class ColumnsError(InputError):
         super().__init__(remarks.explain_problems())
 
 
+class Remark:
+    """Sentences, and between them the settings that they speak of."""
+
+    def __init__(self, *parts: str | Fix) -> None:
+        self.parts = parts
+
+    def __str__(self) -> str:
+        return "".join(map(str, self.parts))
+
+
 class Remarks:
     def __init__(self, study: Study) -> None:
         self._study = study
-        self.problems: list[str] = []  # each stops a run
-        self.warnings: list[str] = []
+        self.problems: list[Remark] = []  # each stops a run
+        self.warnings: list[Remark] = []
+        self.doubts: list[Doubt] = []
         self.left_out: dict[str, str] = {}  # column -> why it is no variable
         self.to_exclude: list[str] = []  # the columns without which there is no problem
         self.doubtful: list[str] = []  # those that a warning advises against
         self.refused = False  # a site's policy is behind some problem
 
-    def stop(self, text: str, *columns: str) -> None:
+    def stop(self, text: str | Remark, *columns: str) -> None:
         """Excluding `columns` would end this problem."""
-        self.problems.append(text)
+        self.problems.append(_remark(text))
         self.to_exclude += [name for name in columns if name not in self.to_exclude]
 
-    def warn(self, text: str, *columns: str) -> None:
+    def warn(self, text: str | Remark, *columns: str) -> None:
         """The run would likely be better without `columns`."""
-        self.warnings += [text] * (text not in self.warnings)
+        self.warnings += [_remark(text)] * (str(text) not in map(str, self.warnings))
         self.doubtful += [name for name in columns if name not in self.doubtful]
+
+    def doubt(self, *doubts: Doubt, warning: str | Remark | None = None) -> None:
+        """Record doubts for the result and its effects. One `warning` may speak for them all."""
+        self.doubts += [doubt for doubt in doubts if doubt not in self.doubts]
+        for remark in [warning] if warning else map(_remark, doubts):
+            self.warn(remark)
 
     def selection_line(self, also: Iterable[str] = ()) -> str:
         """The study's `exclude` or `include`, amended. It replaces the line that is there."""
@@ -64,8 +82,8 @@ class Remarks:
         return (RefusedError if self.refused else InputError)(text)
 
     def explain_problems(self) -> str:
-        paragraphs = list(self.problems)
-        if relied_on := self._relied_on(self.to_exclude):
+        paragraphs = list(map(str, self.problems))
+        if relied_on := self.relied_on(self.to_exclude):
             paragraphs.append(
                 f"The study asks about {quoted(relied_on)}, so mend the cause if you can. The line "
                 "below gives that up, and then any knowledge or effect that names it must go too."
@@ -84,14 +102,28 @@ class Remarks:
         return f"put this line {place}:\n    {self.selection_line(also)}"
 
     def _dispensable(self) -> list[str]:
-        relied_on = self._relied_on(self.doubtful)
+        relied_on = self.relied_on(self.doubtful)
         return [name for name in self.doubtful if name not in relied_on]
 
-    def _relied_on(self, names: list[str]) -> list[str]:
+    def relied_on(self, names: Iterable[str]) -> list[str]:
         """Those that the study's knowledge or questions name."""
         asked = self._study.model_dump(include={"knowledge", "effects"})
         keys = set(map(name_key, _texts_in(asked)))
         return [name for name in names if name_key(name) in keys]
+
+
+def _remark(said: str | Remark | Doubt) -> Remark:
+    if isinstance(said, Doubt):
+        return with_fixes(said.text, *filter(None, [said.fix]))
+    return Remark(said) if isinstance(said, str) else said
+
+
+def with_fixes(text: str, *fixes: Fix) -> Remark:
+    """If there are any, `text` ends in a condition."""
+    if not fixes:
+        return Remark(text)
+    where = "the study" if fixes[0].file == "study" else "the site's config"
+    return Remark(f"{text}, put this in {where}:", *fixes)
 
 
 def _texts_in(value: object) -> Iterator[str]:
@@ -121,14 +153,3 @@ def as_written(label: str) -> str | int:
     """A code goes into TOML without quotes."""
     value = as_number(label)
     return int(value) if value is not None and label == str(int(value)) else label
-
-
-def study_lines(name: str, **settings: object) -> str:
-    """A [variables.NAME] table, set off from the sentence before it."""
-    lines = [f"[variables.{toml_key(name)}]"]
-    lines += [f"{key} = {toml_value(value)}" for key, value in settings.items()]
-    return "".join(f"\n    {line}" for line in lines)
-
-
-def config_lines(name: str, line: str) -> str:
-    return f"\n    [columns.{toml_key(name)}]\n    {line}"

@@ -1,11 +1,13 @@
 """The steps of schema agreement, in order."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from darls_central._agreement.advice import disagreements
 from darls_central._agreement.advice.cautions import add_cautions
+from darls_central._agreement.advice.counts_or_codes import warn_of_codes_as_counts
 from darls_central._agreement.advice.label_spellings import labels_agree
+from darls_central._agreement.advice.left_out import warn_of_left_out
 from darls_central._agreement.advice.lookalikes import warn_of_lookalikes
 from darls_central._agreement.advice.notes import explain_left_out, notes_on
 from darls_central._agreement.advice.site_decisions import warn_of_readings
@@ -25,22 +27,27 @@ from darls_central._agreement.harmonising.missingness import (
     why_gaps_are_barred,
 )
 from darls_central._agreement.harmonising.summaries import check_scale, summarise
+from darls_central._agreement.harmonising.ticks import take_ticked, warn_of_ticks, with_blanks_as_no
 from darls_central._agreement.harmonising.usable import keep_usable
 from darls_central._agreement.harmonising.variable_types import (
     Draft,
     draft_variables,
 )
 from darls_central._agreement.proposal import leave_out_exposed, submit_study
-from darls_central._agreement.remarks import ColumnsError, Remarks
+from darls_central._agreement.remarks import ColumnsError, Remark, Remarks
 from darls_central._federation import Federation
 from darls_central._study.file import Study
 from darls_central._study.settings import Incomplete
 from darls_common._errors import InputError, RefusedError
 from darls_common._labels import MAX_VARIABLES, name_key
 from darls_common._progress import Progress
+from darls_common._spec.features import INCOMPLETE
 from darls_common._v1 import schema_pb2
 
 Rehearsal = Callable[[Agreement, Progress], None]
+
+# The checks that need the study, or all sites together. Each is a file in advice/.
+_POOLED_CHECKS = (warn_of_codes_as_counts,)
 
 
 @dataclass
@@ -66,7 +73,7 @@ class Review:
             if not any(f"`{name}`" in str(error) for name in remarks.to_exclude):
                 remarks.stop(str(error))
                 remarks.refused |= isinstance(error, RefusedError)
-        remarks.warnings += progress.warnings
+        remarks.warnings += map(Remark, progress.warnings)
 
 
 def agree(
@@ -85,7 +92,7 @@ def agree(
     for note in notes_on(review.agreement):
         progress.note(note)
     for warning in review.remarks.warnings:
-        progress.warn(warning)
+        progress.warn(str(warning))
     return review.agreement
 
 
@@ -94,11 +101,23 @@ def review_sites(federation: Federation, study: Study, usual: Incomplete) -> Rev
     wanted = (study.incomplete or usual) == "use"
     submit_study(federation, study, wanted)
     descriptions, columns = describe_sites(federation, study, wanted)
+    ticked = take_ticked(columns)
+    # A steward approves how cells are read, so there the study itself must say it.
+    settled = not (federation.needs_approval or federation.lacking(INCOMPLETE))
+    if ticked and settled:
+        study = with_blanks_as_no(study, ticked)
+        descriptions, columns = describe_sites(federation, study, wanted)
     barred = why_gaps_are_barred(federation, descriptions) if wanted else ""
     review = _review(federation, study, descriptions, columns, wanted and not barred)
     lacked = any(len(c.at) < len(descriptions) and not c.excluded for c in columns)
     if barred and (lacked or any(site.rows_dropped for site in review.sites)):
         (review.remarks.stop if review.remarks.problems else review.remarks.warn)(barred)
+    warn_of_ticks(ticked, settled, review.remarks)
+    warn_of_left_out(columns, review.remarks)
+    if review.agreement:
+        for check in _POOLED_CHECKS:
+            check(review.agreement, columns, study, review.remarks)
+        review.agreement = replace(review.agreement, doubts=review.remarks.doubts)
     review.remarks.offer_to_leave_doubtful()
     return review
 

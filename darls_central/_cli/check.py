@@ -75,7 +75,7 @@ def _check(
         review.look_further(partial(rehearse, federation, study, study.search))
         print(overview(review, federation.names), end="\n\n", flush=True)
         for warning in review.remarks.warnings:
-            screen.warn(warning)
+            screen.warn(str(warning))
         if write_study:
             text = starter_study(review, study, write_study.parent, too_small)
             write_atomically(write_study, text)

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from darls_central._agreement.remarks import study_lines
 from darls_central._fitting.moments import SampleMoments
 from darls_central._fitting.unpenalised import Fit, solved_problem
 from darls_central._graphs.parents import Parents
 from darls_central._result.records import FitCheck
 from darls_central._search.scores.penalties import Penalties
+from darls_common._doubts import study_fix
 from darls_common._glm import Floats, Ints
 from darls_common._sums.kinds.residuals import RESIDUALS, further_parameters, squared_terms
 from darls_common._sums.problems import Problem
@@ -91,7 +91,7 @@ def concerns(
     if (check.dispersion or 0) > _MOST_DISPERSION + chance and not coding.shape_counts[node]:
         yield (
             "varies more than a Poisson count can",
-            "Put this in the study:" + study_lines(name, family="negative_binomial"),
+            "Put this in the study:" + str(study_fix(name, family="negative_binomial")),
         )
     if not flexible and (
         abs(check.skewness or 0) > _MOST_SKEW + 2 * chance or (check.kurtosis or 0) > _MOST_KURTOSIS
@@ -108,17 +108,18 @@ def concerns(
     elif check.miscalibration > _LEAST_GAIN and family.ordered:
         yield (
             "is predicted poorly at its ends",
-            "Its levels may have no order:" + study_lines(name, family="multinomial"),
+            "Its levels may have no order:" + str(study_fix(name, family="multinomial")),
         )
     elif check.miscalibration > _LEAST_GAIN and family.link_name == "inverse":
         yield (
             "is predicted poorly at its ends",
-            "Its causes may multiply it:" + study_lines(name, family="gaussian", transform="log"),
+            "Its causes may multiply it:"
+            + str(study_fix(name, family="gaussian", transform="log")),
         )
     elif check.miscalibration > _LEAST_GAIN and not (family.quadratic or family.categorical):
         yield (
             "is predicted poorly at its ends",
-            "Its ranks may fit better:" + study_lines(name, family="gaussian"),
+            "Its ranks may fit better:" + str(study_fix(name, family="gaussian")),
         )
     elif check.miscalibration > _LEAST_GAIN:
         yield (

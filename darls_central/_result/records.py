@@ -4,6 +4,7 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, model_validator
 
+from darls_common._doubts import Doubt
 from darls_common._glm.families import FAMILIES
 from darls_common._variables import FamilyName
 
@@ -235,6 +236,7 @@ class ResultRecord(Record):
     settings: dict[str, Any] = {}
     left_out: dict[str, str] = {}
     warnings: list[str] = []
+    doubts: list[Doubt] = []  # about the data; an effect's notes repeat those that bear on it
     models: list[NodeModel] = []
     pairs: list[PairConfidence] = []  # with a bootstrap: each pair that was ever adjacent
     validation: list[ValidationScore] = []

@@ -24,6 +24,7 @@ from darls_central._run.presets import Preset
 from darls_central._run.stages import Stages
 from darls_central._search.plan import Graph, Plan
 from darls_central._study.settings import Knowledge, Settings
+from darls_common._doubts import Doubt
 from darls_common._progress import Progress
 
 
@@ -114,6 +115,7 @@ def assemble_result(
         },
         left_out=agreement.left_out,
         warnings=progress.warnings,
+        doubts=[*agreement.doubts, *_outlier_doubts(findings, names)],
         models=[findings.described.nodes[node].model for node in listed],
         pairs=findings.pairs,
         validation=findings.validation,
@@ -161,6 +163,11 @@ def _edges(
 
 def _wild_cells(findings: Findings) -> dict[int, int]:
     return {j: each.wild for j, each in findings.settled.histograms.items() if each.wild}
+
+
+def _outlier_doubts(findings: Findings, names: list[str]) -> list[Doubt]:
+    text = "Some cells of `{}` lie far from all others, and estimates use them as they are."
+    return [Doubt("outliers", names[j], text.format(names[j])) for j in _wild_cells(findings)]
 
 
 def _warn(findings: Findings, names: list[str], progress: Progress) -> None:

@@ -24,6 +24,8 @@ class Reading(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     READING_DECIMAL_COMMAS: _ClassVar[Reading]
     READING_LIKE_CODES: _ClassVar[Reading]
     READING_BEYOND_A_LIMIT: _ClassVar[Reading]
+    READING_TOTALS: _ClassVar[Reading]
+    READING_REPEATED_ROWS: _ClassVar[Reading]
 READING_UNSPECIFIED: Reading
 READING_GUESSED_ENCODING: Reading
 READING_JOINED_HEADER: Reading
@@ -39,6 +41,8 @@ READING_ANSWER_LISTS: Reading
 READING_DECIMAL_COMMAS: Reading
 READING_LIKE_CODES: Reading
 READING_BEYOND_A_LIMIT: Reading
+READING_TOTALS: Reading
+READING_REPEATED_ROWS: Reading
 
 class Schema(_message.Message):
     __slots__ = ("variables", "missing_values", "interventions", "excluded", "included", "survey", "pooled_rows", "incomplete")
@@ -143,7 +147,7 @@ class Limits(_message.Message):
     def __init__(self, min_rows: _Optional[int] = ..., max_coefficient: _Optional[float] = ..., max_parameters_per_row: _Optional[float] = ..., min_cell: _Optional[int] = ..., require_masking: _Optional[bool] = ..., max_levels: _Optional[int] = ..., min_label_rows: _Optional[int] = ..., drops_incomplete: _Optional[bool] = ...) -> None: ...
 
 class Column(_message.Message):
-    __slots__ = ("name", "kind", "missing_rows", "malformed_rows", "labels", "has_unnamed", "measured", "whole", "non_negative", "positive", "zero_or_one", "magnitude", "constant_tag", "readings", "unit", "spellings", "as_written")
+    __slots__ = ("name", "kind", "missing_rows", "malformed_rows", "labels", "has_unnamed", "measured", "whole", "non_negative", "positive", "zero_or_one", "magnitude", "constant_tag", "readings", "unit", "spellings", "as_written", "checks")
     class Kind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
         __slots__ = ()
         KIND_NOT_ASKED: _ClassVar[Column.Kind]
@@ -181,6 +185,7 @@ class Column(_message.Message):
     UNIT_FIELD_NUMBER: _ClassVar[int]
     SPELLINGS_FIELD_NUMBER: _ClassVar[int]
     AS_WRITTEN_FIELD_NUMBER: _ClassVar[int]
+    CHECKS_FIELD_NUMBER: _ClassVar[int]
     name: str
     kind: Column.Kind
     missing_rows: int
@@ -198,7 +203,8 @@ class Column(_message.Message):
     unit: str
     spellings: _containers.RepeatedScalarFieldContainer[str]
     as_written: bool
-    def __init__(self, name: _Optional[str] = ..., kind: _Optional[_Union[Column.Kind, str]] = ..., missing_rows: _Optional[int] = ..., malformed_rows: _Optional[int] = ..., labels: _Optional[_Iterable[str]] = ..., has_unnamed: _Optional[bool] = ..., measured: _Optional[bool] = ..., whole: _Optional[bool] = ..., non_negative: _Optional[bool] = ..., positive: _Optional[bool] = ..., zero_or_one: _Optional[bool] = ..., magnitude: _Optional[int] = ..., constant_tag: _Optional[int] = ..., readings: _Optional[_Iterable[_Union[Reading, str]]] = ..., unit: _Optional[str] = ..., spellings: _Optional[_Iterable[str]] = ..., as_written: _Optional[bool] = ...) -> None: ...
+    checks: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, name: _Optional[str] = ..., kind: _Optional[_Union[Column.Kind, str]] = ..., missing_rows: _Optional[int] = ..., malformed_rows: _Optional[int] = ..., labels: _Optional[_Iterable[str]] = ..., has_unnamed: _Optional[bool] = ..., measured: _Optional[bool] = ..., whole: _Optional[bool] = ..., non_negative: _Optional[bool] = ..., positive: _Optional[bool] = ..., zero_or_one: _Optional[bool] = ..., magnitude: _Optional[int] = ..., constant_tag: _Optional[int] = ..., readings: _Optional[_Iterable[_Union[Reading, str]]] = ..., unit: _Optional[str] = ..., spellings: _Optional[_Iterable[str]] = ..., as_written: _Optional[bool] = ..., checks: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Inspection(_message.Message):
     __slots__ = ("rows_used", "findings", "people")

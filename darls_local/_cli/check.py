@@ -2,7 +2,7 @@
 
 import sys
 
-from darls_common._described import KINDS, WITHHELD
+from darls_common._described import KINDS, WITHHELD, reading_name
 from darls_common._errors import InputError
 from darls_common._labels import did_you_mean, name_key
 from darls_common._terminal import aligned, printable
@@ -58,7 +58,9 @@ def check(
     holders = "people" if people_to_count(table, rules) else "rows"
     remarks = [f"\nA label is named only if {rules.min_label_rows} or more {holders} hold it."]
     if description.readings:
-        remarks.append(f"Of the file it is told: {', '.join(map(_reading, description.readings))}.")
+        remarks.append(
+            f"Of the file it is told: {', '.join(map(reading_name, description.readings))}."
+        )
     if kinds & WITHHELD.keys():
         remarks.append(
             "Identifiers, dates and free text are never variables: only the name leaves."
@@ -76,10 +78,6 @@ def _say(text: str) -> None:
     print(printable(text), flush=True)
 
 
-def _reading(reading: schema_pb2.Reading) -> str:
-    return schema_pb2.Reading.Name(reading).removeprefix("READING_").lower().replace("_", " ")
-
-
 def _row(column: Described) -> tuple[str, ...]:
     flags = [words for flag, words in _FLAGS.items() if getattr(column, flag)]
     if column.kind == Described.KIND_NUMBER:
@@ -88,7 +86,8 @@ def _row(column: Described) -> tuple[str, ...]:
         flags.append(f"{column.malformed_rows:,} malformed")
     if column.kind == Described.KIND_CONSTANT:
         flags.append(f"hash {column.constant_tag:04x}")
-    flags += map(_reading, column.readings)
+    flags += map(reading_name, column.readings)
+    flags += (name.replace("_", " ") for name in column.checks)
     if column.unit:
         flags.append(f"unit {column.unit}")
     if column.spellings:

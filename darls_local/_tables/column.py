@@ -39,6 +39,8 @@ class Column:
     is_text: bool = False  # even numerals are labels, and 042 is not 42
     written: "Column | None" = None  # as text and before a study's recoding, if it has codes
     unit: str = ""
+    given: tuple[float, ...] = ()  # numbers that the site's config gave to labels
+    vouched: bool = False  # the site's config says that its numbers are meant as they stand
     decisions: tuple[Decision, ...] = ()
     # Before tidying that leaves the values as they are. Pins and checkpoints rest on these.
     stored_labels: tuple[str, ...] | None = None

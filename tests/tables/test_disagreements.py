@@ -38,7 +38,7 @@ def test_shifted_codes(agreed, frames, tmp_path):
     clean = agreed(frames)
     frames[2]["stage"] -= 1
     warning = agreed(frames).warning_about("stage")
-    assert "config of site3" in warning
+    assert "at site3, put this in the site's config" in warning
     frames[2] = configured(frames[2], tmp_path, advised_lines(warning))
     assert agreed(frames).agreement.variables == clean.agreement.variables
 

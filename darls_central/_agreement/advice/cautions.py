@@ -6,6 +6,7 @@ from darls_central._agreement.harmonising.summaries import Summary
 from darls_central._agreement.harmonising.variable_types import Draft
 from darls_central._agreement.remarks import Remarks, counted, listed, quoted
 from darls_central._federation import Federation
+from darls_common._doubts import Doubt
 from darls_common._v1 import schema_pb2
 
 _RARE_ROWS = 5
@@ -83,10 +84,11 @@ def _warn_of_unreadable(
     }
     fate = "cells count as missing" if as_gaps else "rows are dropped"
     if malformed and (unlisted or not draft.variable.levels):
-        remarks.warn(
+        text = (
             f"`{name}` holds something other than a number in {_by_site(malformed)}, which counts "
             "as missing. The site's own log, or `darls-local check` on its file, gives the lines."
         )
+        remarks.doubt(Doubt("malformed_cells", name, text, sites=tuple(malformed)))
     elif unlisted and draft.column.declared.levels:
         remarks.warn(
             f"`{name}` has labels that are not among its `levels` in {_by_site(unlisted)}. Those "

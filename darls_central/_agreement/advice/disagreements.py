@@ -5,14 +5,17 @@ import re
 from darls_central._agreement.harmonising.columns import PooledColumn
 from darls_central._agreement.harmonising.variable_types import Draft, is_yes_no
 from darls_central._agreement.remarks import (
+    Remark,
     Remarks,
     as_written,
-    config_lines,
     listed,
     quoted,
-    study_lines,
+    with_fixes,
 )
+from darls_common._checks.detection_limit import side_of_limit
+from darls_common._doubts import Doubt, Fix, config_fix, study_fix
 from darls_common._labels import MISSING_LEVEL, as_number, name_key
+from darls_common._toml import Placeholder
 from darls_common._v1.schema_pb2 import Column as Described
 
 _CODE = re.compile(r"\d+[A-Za-z]{1,2}|[A-Za-z]{1,2}\d[\d.]*")
@@ -44,23 +47,24 @@ def kinds_agree(column: PooledColumn, remarks: Remarks) -> bool:
     whole = all(column.at[site].whole for site in numbers)
     # `11F` beside 11 is a code, and `<5` a result: neither stands for a missing value.
     marks = [word for word in words if not re.search(r"\d", word)]
+    marks = [word for word in marks if not side_of_limit(word)]
+    parts: list[str | Fix] = [text]
     if whole and not declared.numeric and words and all(map(_CODE.fullmatch, words)):
-        text += " These look like codes. If all its values are, say so in the study:"
-        text += study_lines(name, family="multinomial")
+        parts.append(" These look like codes. If all its values are, say so in the study:")
+        parts.append(study_fix(name, family="multinomial"))
     elif measured or not words:
         if marks and len(marks) <= _MAX_MARKS:
-            text += " If that text stands for a missing value, list it in the study:"
-            text += study_lines(name, missing_values=[*declared.missing_values, *marks])
-            text += "\n "
-        text += (
+            parts.append(" If that text stands for a missing value, list it in the study:")
+            parts += [study_fix(name, missing_values=[*declared.missing_values, *marks]), "\n "]
+        parts.append(
             " `darls-local check` at the site shows the cells. Correct the file, or give the "
             "labels numbers with `recode` in its config."
         )
     else:
         merge = {word: ["its code"] for word in words}
-        text += f" Say in the study which of the codes {quoted(codes)} each label has:"
-        text += study_lines(name, merge=merge)
-    remarks.stop(text, name)
+        parts.append(f" Say in the study which of the codes {quoted(codes)} each label has:")
+        parts.append(study_fix(name, merge=merge))
+    remarks.stop(Remark(*parts), name)
     return False
 
 
@@ -74,13 +78,15 @@ def warn_of_constant(draft: Draft, sites: list[str], everywhere: bool, remarks: 
         )
         return
     labels = draft.column.at[sites[0]].labels
-    if draft.variable.levels or len(labels) != 1:
-        fix = "If it was not recorded there, add it to `exclude`."
-    else:
+    text = (
+        f"`{name}` is constant at {listed(sites)}, but not elsewhere. If it was not recorded "
+        "there, add it to `exclude`."
+    )
+    fix = None
+    if not draft.variable.levels and len(labels) == 1:
         codes = [*draft.column.declared.missing_values, as_written(labels[0])]
-        fix = "If it was not recorded there, add it to `exclude`; or mark that value as missing:"
-        fix += study_lines(name, missing_values=codes)
-    remarks.warn(f"`{name}` is constant at {listed(sites)}, but not elsewhere. {fix}")
+        text, fix = f"{text} To mark that value as missing", study_fix(name, missing_values=codes)
+    remarks.doubt(Doubt("constant_at_a_site", name, text, fix, tuple(sites)))
 
 
 def warn_of_fewer_codes(draft: Draft, remarks: Remarks) -> None:
@@ -89,11 +95,12 @@ def warn_of_fewer_codes(draft: Draft, remarks: Remarks) -> None:
     binary = [s for s, p in column.filled.items() if p.zero_or_one and p.labels == ["0", "1"]]
     if binary and len(levels) > 3 and levels[0] == "0" and not column.declared.levels:
         merge = {"1": [as_written(level) for level in levels[1:] if level != MISSING_LEVEL]}
-        remarks.warn(
+        text = (
             f"`{column.name}` is only 0 or 1 at {listed(binary)}, but has {len(levels)} levels "
-            "elsewhere. If 1 there stands for all but 0, put this in the study:"
-            + study_lines(column.name, merge=merge)
+            "elsewhere. If 1 there stands for all but 0"
         )
+        fix = study_fix(column.name, merge=merge)
+        remarks.doubt(Doubt("fewer_codes", column.name, text, fix, tuple(binary)))
 
 
 def is_code_as_number(draft: Draft) -> bool:
@@ -105,22 +112,27 @@ def is_code_as_number(draft: Draft) -> bool:
 
 
 def warn_of_code(name: str, remarks: Remarks) -> None:
-    remarks.warn(
+    text = (
         f"`{name}` is named like a code, such as a hospital's number, but counts as a measurement. "
-        "Add it to `exclude`; or if it is one, declare its `family`.",
-        name,
+        "Add it to `exclude`; or if it is one, declare its `family`."
     )
+    remarks.warn(text, name)
+    remarks.doubt(Doubt("code_as_number", name, text))
 
 
 def warn_of_units(suspects: dict[str, list[str]], site_count: int, remarks: Remarks) -> None:
     """`suspects` has, for each variable, the sites that find themselves unlike the rest."""
-    places = [
-        f"`{name}` {'between' if len(sites) == site_count else 'at'} {listed(sites)}"
+    places = {
+        name: f"`{name}` {'between' if len(sites) == site_count else 'at'} {listed(sites)}"
         for name, sites in suspects.items()
-    ]
-    remarks.warn(
-        f"Means or spreads differ enough to suggest other units: {'; '.join(places)}. A code such "
-        "as -999 does that too, until it is listed in `missing_values`. If the units do differ, "
-        "convert them in the site's config:"
-        + config_lines(next(iter(suspects)), "multiply = FACTOR")
+    }
+    text = (
+        "Means or spreads differ enough to suggest other units: {}. A code such as -999 does that "
+        "too, until it is listed in `missing_values`. If the units do differ"
     )
+    fixes = [config_fix(name, multiply=Placeholder("FACTOR")) for name in suspects]
+    doubts = (
+        Doubt("other_units", name, text.format(places[name]), fix, tuple(sites))
+        for (name, sites), fix in zip(suspects.items(), fixes, strict=True)
+    )
+    remarks.doubt(*doubts, warning=with_fixes(text.format("; ".join(places.values())), fixes[0]))

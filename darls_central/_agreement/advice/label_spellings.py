@@ -7,15 +7,15 @@ from typing import NamedTuple
 from darls_central._agreement.harmonising.columns import PooledColumn
 from darls_central._agreement.harmonising.variable_types import is_yes_no
 from darls_central._agreement.remarks import (
+    Remark,
     Remarks,
     as_written,
-    config_lines,
     listed,
     quoted,
-    study_lines,
+    with_fixes,
 )
+from darls_common._doubts import Doubt, Fix, config_fix, study_fix
 from darls_common._labels import MISSING_LEVEL, as_number, label_key, nearest
-from darls_common._toml import toml_value
 
 _MISSPELT = 0.82  # `male` and `female` are 0.8 alike
 _UNKNOWN = ("u", "unk", "unknown", "dk", "don't know", "not known", "unsure", "not assessed")
@@ -49,12 +49,17 @@ def labels_agree(column: PooledColumn, remarks: Remarks) -> bool:
             continue
         text = f"`{name}` has the labels {usual}, but {odd}."
         if twins := _twins(ours, theirs):
-            text += " If they mean the same, put this in the study:" + _merge_lines(column, twins)
+            doubt = Doubt(
+                "other_labels", name, f"{text} If they mean the same", _merge(column, twins)
+            )
             if len(twins) == len(usual.labels) == len(odd.labels) > 1:
-                levels = study_lines(name, levels=column.labels)
-                remarks.stop(f"{text}\n  If they all differ, list them instead:{levels}", name)
+                levels = study_fix(name, levels=column.labels)
+                same = with_fixes(doubt.text, _merge(column, twins)).parts
+                remarks.stop(
+                    Remark(*same, "\n  If they all differ, list them instead:", levels), name
+                )
                 return False
-            remarks.warn(text)
+            remarks.doubt(doubt)
             break
         codes = all(as_number(label) is not None for label in (*ours, *theirs))
         partial = any(column.at[site].has_unnamed for site in (*usual.sites, *odd.sites))
@@ -66,12 +71,12 @@ def labels_agree(column: PooledColumn, remarks: Remarks) -> bool:
             old, new = (odd.labels, usual.labels) if codes else (theirs, ours)
             if not codes and len(new) > 1:
                 new = ["..."] * len(new)
-            recode = toml_value(dict(zip(old, map(as_written, new), strict=True)))
-            remarks.warn(
-                f"{text} All count as levels. If they mean the same, check which is which, and "
-                f"put lines like these in the config of {listed(odd.sites)}:"
-                + config_lines(name, f"recode = {recode}")
+            fix = config_fix(name, recode=dict(zip(old, map(as_written, new), strict=True)))
+            text += (
+                " All count as levels. If they mean the same, check which is which. Then, at "
+                f"{listed(odd.sites)}"
             )
+            remarks.doubt(Doubt("other_labels", name, text, fix, tuple(odd.sites)))
             break
     return True
 
@@ -109,9 +114,9 @@ def _serials(label: str) -> list[str]:
     return re.findall(r"\d+|(?<=[ _])(?:[a-z]|[ivx]+)$|^[ivx]+$", label_key(label))
 
 
-def _merge_lines(column: PooledColumn, twins: dict[str, str]) -> str:
+def _merge(column: PooledColumn, twins: dict[str, str]) -> Fix:
     merge = {level: list(labels) for level, labels in column.declared.merge.items()}
     for pair in twins.items():
         level, other = sorted(pair, key=len, reverse=True)
         merge.setdefault(level, []).extend([other, *merge.pop(other, [])])
-    return study_lines(column.name, merge=merge)
+    return study_fix(column.name, merge=merge)

@@ -4,8 +4,10 @@ import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+from darls_central._agreement.advice.site_checks import raise_doubts, warn_of_checks
 from darls_central._agreement.remarks import Remarks, listed, quoted
-from darls_common._described import READINGS
+from darls_common._described import READINGS, reading_name
+from darls_common._doubts import Doubt
 from darls_common._labels import equal_as_numbers
 from darls_common._v1 import schema_pb2
 
@@ -41,25 +43,23 @@ def warn_of_readings(
     remarks: Remarks,
 ) -> None:
     for reading, meaning in READINGS.items():
+        kind = reading_name(reading).replace(" ", "_")
         text = f"{meaning} `darls-local check` there shows the details, and how to overrule it."
         if sites := [site for site, told in descriptions.items() if reading in told.readings]:
-            remarks.warn(f"At {listed(sites)}: {text}")
-        names: dict[str, list[str]] = {}
-        for column in columns:
-            if sites := [site for site, part in column.at.items() if reading in part.readings]:
-                names.setdefault(listed(sites), []).append(column.name)
-        if names:
-            places = "; ".join(f"{quoted(group)} at {where}" for where, group in names.items())
-            remarks.warn(f"In {places}: {text}")
+            remarks.doubt(Doubt(kind, None, f"At {listed(sites)}: {text}", sites=tuple(sites)))
+        flags = {c.name: [s for s, p in c.at.items() if reading in p.readings] for c in columns}
+        raise_doubts(kind, text, flags, {}, remarks)
+    warn_of_checks(columns, remarks)
     for column in columns:
         _warn_of_spellings(column, remarks)
         units = {site: part.unit for site, part in column.at.items() if part.unit}
         if len(set(units.values())) > 1:
             where = listed(f"`{unit}` at {site}" for site, unit in units.items())
-            remarks.warn(
+            text = (
                 f"`{column.name}` is written in {where}. If these units differ, convert them "
                 "with `multiply` in the sites' configs."
             )
+            remarks.doubt(Doubt("other_units", column.name, text, sites=tuple(units)))
 
 
 def _warn_of_spellings(column: "PooledColumn", remarks: Remarks) -> None:

@@ -1,19 +1,16 @@
 """A study file to start from: what was given, what was inferred, and what must be excluded."""
 
 import os
-import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from darls_central._agreement.review import Review
 from darls_central._study.file import SiteEntry, Study
+from darls_common._doubts import Fix
 from darls_common._labels import name_key
 from darls_common._terminal import printable
 from darls_common._toml import toml_key, toml_value
-
-# As `study_lines` writes one. TOML allows a table only once, so the file cannot quote it whole.
-_FIX = re.compile(r"\n    (\[variables\..+\])((?:\n    \w+ = .+)+)")
 
 
 def starter_study(
@@ -27,12 +24,17 @@ def starter_study(
     given.pop("include" if study.include else "exclude", None)
     fixes: dict[str, list[str]] = {}
 
-    def move_to_its_table(fix: re.Match[str]) -> str:
-        fixes.setdefault(fix[1], []).extend(line.strip() for line in fix[2].split("\n")[1:])
-        return f" it is ready under {fix[1]} below."
+    def placed(part: str | Fix) -> str:
+        """TOML allows a table only once, so a variable's settings move to its own."""
+        if isinstance(part, str) or part.table[:1] != ("variables",) or not part.settings:
+            return str(part)
+        fixes.setdefault(part.heading, []).extend(part.lines)
+        return f" it is ready under {part.heading} below."
 
-    texts = [*remarks.problems, *(f"Warning: {text}" for text in remarks.warnings)]
-    lines = _comments([_FIX.sub(move_to_its_table, text) for text in texts])
+    lines = _comments(["".join(map(placed, remark.parts)) for remark in remarks.problems])
+    lines += _comments(
+        [f"Warning: {''.join(map(placed, each.parts))}" for each in remarks.warnings]
+    )
     lines += ["format_version = 1", remarks.selection_line(), *_assignments(given)]
     if not (study.title or study.purpose):
         lines += _comments(
@@ -62,6 +64,9 @@ def starter_study(
         # Declared levels would silence the warnings about labels, so they are only offered.
         if variable and variable.levels and "levels" not in table:
             lines += _comments([f"levels = {toml_value(variable.levels)}"])
+    # A fix may declare a variable that is no column.
+    for heading in sorted(fixes.keys() - set(lines)):
+        lines += ["", *_comments([heading, *fixes[heading]])]
     lines += ["", "[knowledge]", *_assignments(sections["knowledge"])]
     if "tiers" not in sections["knowledge"]:
         advice = "Move the names into tiers, earliest first. Nothing causes what came before it."

@@ -4,9 +4,9 @@ import re
 from difflib import SequenceMatcher
 
 from darls_central._agreement.harmonising.columns import PooledColumn
-from darls_central._agreement.remarks import Remarks, config_lines, listed, study_lines
+from darls_central._agreement.remarks import Remark, Remarks, listed
+from darls_common._doubts import config_fix, study_fix
 from darls_common._labels import name_key
-from darls_common._toml import toml_value
 
 _MISSPELT = 0.8
 _SHORT_NAME = 4
@@ -47,17 +47,19 @@ def may_be_lacked(
         len(likely.at),
         -sites.index(next(iter(likely.at))),
     )
+    fixes = []
     if likely and leads:
         text += f" If it is `{likely.name}` at {listed(likely.at)}, put this in the config there:"
-        text += config_lines(likely.name, f"rename = {toml_value(column.name)}")
+        fixes.append(config_fix(likely.name, rename=column.name))
     if not use_gaps:
-        remarks.stop(text, column.name)
+        remarks.stop(Remark(text, *fixes), column.name)
         return False
     if twin and leads:
-        text += "\n  If they are different things, declare both in the study:"
-        remarks.stop(text + study_lines(column.name) + study_lines(twin.name), twin.name)
+        both = "\n  If they are different things, declare both in the study:"
+        tables = study_fix(column.name), study_fix(twin.name)
+        remarks.stop(Remark(text, *fixes, both, *tables), twin.name)
     elif leads and not column.named_by_study:
-        remarks.warn(text)
+        remarks.warn(Remark(text, *fixes))
     return True
 
 

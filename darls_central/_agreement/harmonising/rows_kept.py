@@ -5,8 +5,9 @@ from collections import Counter
 from darls_central._agreement.agreed import AgreedSite
 from darls_central._agreement.harmonising.summaries import Summary
 from darls_central._agreement.harmonising.variable_types import Draft
-from darls_central._agreement.remarks import Remarks, counted, listed, quoted, study_lines
+from darls_central._agreement.remarks import Remark, Remarks, counted, listed, quoted
 from darls_central._federation import Federation
+from darls_common._doubts import study_fix
 from darls_common._glm.families import FAMILIES
 from darls_common._v1 import schema_pb2, site_pb2
 
@@ -47,11 +48,12 @@ def agreed_site(
 
 def describe_loss(site: AgreedSite) -> str:
     causes = listed(f"`{name}` in {rows:,}" for name, rows in site.dropped_by.items())
+    causes = causes and f" (missing: {causes})"
     total = counted(site.rows + site.rows_dropped, "row")
     if not site.rows:
-        return f"fewer than {site.limits.min_rows} of its {total} are complete (missing: {causes})"
+        return f"fewer than {site.limits.min_rows} of its {total} are complete{causes}"
     verb = "is" if site.rows_dropped == 1 else "are"
-    return f"{site.rows_dropped:,} of its {total} {verb} incomplete (missing: {causes})"
+    return f"{site.rows_dropped:,} of its {total} {verb} incomplete{causes}"
 
 
 def check_losses(
@@ -90,10 +92,11 @@ def check_domains(drafts: list[Draft], inspections: Inspections, remarks: Remark
         parts = draft.column.filled.values()
         if not family.whole and all(part.non_negative for part in parts):
             codes = [*draft.column.declared.missing_values, 0]
-            text += f"; or if 0 stands for missing, add:{study_lines(name, missing_values=codes)}"
+            text += "; or if 0 stands for missing, add:"
+            remarks.stop(Remark(text, study_fix(name, missing_values=codes)), name)
         else:
             text += ", or list codes that stand for missing in its `missing_values`."
-        remarks.stop(text, name)
+            remarks.stop(text, name)
 
 
 def check_small_cells(inspections: Inspections, remarks: Remarks) -> None:

@@ -2,9 +2,10 @@
 
 from darls_central._agreement.harmonising.absent_columns import may_be_lacked
 from darls_central._agreement.harmonising.columns import PooledColumn
-from darls_central._agreement.remarks import Remarks, config_lines, listed
+from darls_central._agreement.remarks import Remark, Remarks, listed
 from darls_central._study.file import Declaration
 from darls_common._described import WITHHELD
+from darls_common._doubts import config_fix
 from darls_common._v1.schema_pb2 import Column as Described
 
 
@@ -60,12 +61,12 @@ def _leave_withheld(column: PooledColumn, sites: list[str], remarks: Remarks) ->
             f"`{column.name}` looks like {what} at {listed(sites)}, so it cannot be a variable. "
             "If that is wrong, put this in the config there:"
         )
-        _leave_out(column, what, text + config_lines(column.name, "identifier = false"), remarks)
+        _leave_out(column, what, Remark(text, config_fix(column.name, identifier=False)), remarks)
     else:
         remarks.left_out[column.name] = what
 
 
-def _leave_out(column: PooledColumn, why: str, text: str, remarks: Remarks) -> None:
+def _leave_out(column: PooledColumn, why: str, text: str | Remark, remarks: Remarks) -> None:
     """A study that declares a variable counts on having it."""
     if column.declared == Declaration():
         remarks.left_out[column.name] = why

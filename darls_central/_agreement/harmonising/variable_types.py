@@ -4,9 +4,10 @@ import re
 from dataclasses import dataclass, field
 
 from darls_central._agreement.harmonising.columns import PooledColumn, declared_variable
-from darls_central._agreement.remarks import Remarks, as_written, listed, quoted, study_lines
+from darls_central._agreement.remarks import Remark, Remarks, as_written, listed, quoted
 from darls_central._federation import Federation
 from darls_central._study.file import Study
+from darls_common._doubts import study_fix
 from darls_common._glm.families import FAMILIES
 from darls_common._labels import (
     MAX_CODES,
@@ -189,8 +190,11 @@ def _settle_levels(draft: Draft, levels: list[str], max_levels: int, remarks: Re
     elif len(levels) > 2 and family and not FAMILIES[family].takes_levels(len(levels)):
         merge = {levels[1]: list(map(as_written, levels[1:]))}
         remarks.stop(
-            f"The study makes `{name}` {family}, but it has the levels {quoted(levels)}. "
-            f"Declare it multinomial, or join levels, for example:{study_lines(name, merge=merge)}",
+            Remark(
+                f"The study makes `{name}` {family}, but it has the levels {quoted(levels)}. "
+                "Declare it multinomial, or join levels, for example:",
+                study_fix(name, merge=merge),
+            ),
             name,
         )
     elif (
@@ -199,9 +203,11 @@ def _settle_levels(draft: Draft, levels: list[str], max_levels: int, remarks: Re
         and not (column.declared.levels or _are_numbered(levels))
     ):
         remarks.stop(
-            f"The study makes `{name}` ordinal, but its labels do not show their order. List them "
-            "from the lowest to the highest, in place of these:"
-            + study_lines(name, family=family, levels=levels),
+            Remark(
+                f"The study makes `{name}` ordinal, but its labels do not show their order. List "
+                "them from the lowest to the highest, in place of these:",
+                study_fix(name, family=family, levels=levels),
+            ),
             name,
         )
     elif len(levels) < 2:

@@ -2,6 +2,10 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+from numpy.typing import NDArray
+
+from darls_common._checks import Check, Finding
 from darls_common._v1.schema_pb2 import Column as Described
 from darls_common._v1.schema_pb2 import Reading
 from darls_local._guard.disclosure.labels import common_labels
@@ -20,6 +24,25 @@ def readings(decisions: Iterable[Decision], policy: Policy) -> list[Reading]:
             and (decision.rows is None or decision.rows >= policy.min_label_rows)
         }
     )
+
+
+def describe_findings(
+    described: Described,
+    found: Iterable[tuple[Check, Finding]],
+    people: People | None,
+    policy: Policy,
+) -> None:
+    """Only a check's name leaves, and only if it sets no few people apart."""
+
+    def heads(rows: NDArray[np.bool_]) -> int:
+        return int(np.count_nonzero(np.bincount(people.of_rows[rows]) if people else rows))
+
+    least = max(policy.min_label_rows, policy.min_cell)
+    for check, finding in found:
+        if min(heads(finding.rows), heads(~finding.rows)) >= least:
+            described.checks.append(check.name)
+            if check.reading and check.reading not in described.readings:
+                described.readings.append(check.reading)
 
 
 def describe_reading(

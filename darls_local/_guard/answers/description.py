@@ -10,12 +10,13 @@ from darls_common._labels import MAX_CODES, label_key, name_key
 from darls_common._v1 import schema_pb2
 from darls_common._v1.schema_pb2 import Column as Described
 from darls_common._variables import is_categorical
-from darls_local._guard.answers.decisions import describe_reading, readings
+from darls_local._guard.answers.decisions import describe_findings, describe_reading, readings
 from darls_local._guard.disclosure.labels import common_labels
 from darls_local._guard.older import people_to_count
 from darls_local._guard.policy import Policy
 from darls_local._guard.schema import check_schema, offered
 from darls_local._rows.reading import column_for, recoded
+from darls_local._tables.checks import findings
 from darls_local._tables.column import Column
 from darls_local._tables.identifiers.persons import People
 from darls_local._tables.table import Table
@@ -32,6 +33,7 @@ def describe(
         site_name=site_name, limits=_limits(policy), rows=table.rows
     )
     description.readings.extend(readings(table.decisions, policy))
+    visible = [column for key, column in table.columns.items() if key in keys and key in asked]
     for key, name in table.names.items():
         if key not in keys:
             continue
@@ -44,6 +46,8 @@ def describe(
             column = recoded(column_for(table, key, variable), variable, schema.missing_values)
             _describe_column(described, column, variable, people, policy)
             describe_reading(described, column, people, policy)
+            found = findings(column, visible, table.intervened.get(key))
+            describe_findings(described, found, table.people, policy)
             described.as_written = variable.as_written
     return description
 

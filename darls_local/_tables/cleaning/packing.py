@@ -86,7 +86,10 @@ def make_column(cells: Cells, config: ColumnConfig, missing_values: Sequence[str
         )
         column = column if column.stray_labels is None else column.as_text()
     _note_codes(column, cells)
-    return replace(column, decisions=tuple(cells.decisions))
+    vouched = config.read_as == "numbers"
+    values = (as_number(label) for label in config.recode.values())
+    given = tuple(value * (config.multiply or 1) for value in values if value is not None)
+    return replace(column, decisions=tuple(cells.decisions), given=given, vouched=vouched)
 
 
 def _restore_zeros(cells: Cells, numbers: NDArray[np.float64]) -> None:
