@@ -21,6 +21,20 @@ def _zig_is_at_hand() -> bool:
     return platform.system() in _ZIG_SYSTEMS and platform.machine().lower() in _ZIG_MACHINES
 
 
+def platform_tag(system: str, machine: str) -> str:
+    """As pip accepts it. `system` is the platform of the Python that builds."""
+    if system.startswith("macosx-"):
+        _, version, built_for = system.split("-", 2)
+        major, minor = map(int, f"{version}.0".split(".")[:2])
+        # The kernel is compiled for one processor, even by a universal Python.
+        machine = built_for if built_for in ("arm64", "x86_64") else machine
+        # From macOS 11 on, which is the first on arm64, pip knows only the minor version 0.
+        if major >= 11 or machine == "arm64":
+            major, minor = max(major, 11), 0
+        return f"macosx_{major}_{minor}_{machine}"
+    return system.replace("-", "_").replace(".", "_")
+
+
 class KernelHook(BuildHookInterface):
     def _script(self) -> dict[str, Any]:
         return runpy.run_path(str(Path(self.root, "darls_central/_search/kernel/build.py")))
@@ -38,5 +52,5 @@ class KernelHook(BuildHookInterface):
         if version != "editable":
             build_data["artifacts"].append(f"/{library.relative_to(self.root).as_posix()}")
             # The library does not link to Python, so one wheel serves every version.
-            system = sysconfig.get_platform().replace("-", "_").replace(".", "_")
+            system = platform_tag(sysconfig.get_platform(), platform.machine())
             build_data.update(pure_python=False, tag=f"py3-none-{system}")

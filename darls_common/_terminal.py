@@ -7,6 +7,12 @@ from collections.abc import Callable, Sequence
 
 from darls_common._errors import DarlsError
 
+OUT_OF_MEMORY = (
+    "This run needs more memory than the process may use. The need grows with the square of the "
+    "coded columns: one for each number, and one for each level but the first of a category. "
+    "Choose fewer variables with `include`, join levels with `merge`, or give it more memory."
+)
+
 
 def printable(text: str) -> str:
     """Spell out control characters, so that a name from a file cannot drive the terminal."""
@@ -34,3 +40,6 @@ def run_command(app: Callable[[], object]) -> None:
     except DarlsError as error:
         print(f"error: {printable(str(error))}", file=sys.stderr)
         sys.exit(error.exit_code)
+    except MemoryError:
+        print(f"error: {OUT_OF_MEMORY}", file=sys.stderr)
+        sys.exit(DarlsError.exit_code)

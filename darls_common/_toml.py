@@ -5,6 +5,7 @@ import json
 import re
 import tomllib
 import typing
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -87,6 +88,11 @@ def parse_toml(text: str, path: Path, model: type[M]) -> M:
 def _syntax_hint(text: str, error: tomllib.TOMLDecodeError) -> str:
     place = re.search(r"line (\d+)", str(error))
     line = text.split("\n")[int(place[1]) - 1 if place else -1]
+    if line.lstrip().startswith(("```", "~~~")):
+        return " That line is a Markdown fence, copied with the text. Remove it, and its partner."
+    if odd := next((each for each in line if _is_invisible(each)), None):
+        name = unicodedata.name(odd, "control character").lower()
+        return f" That line has an invisible {name} (U+{ord(odd):04X}). Type the line again."
     if "\\" in line:
         return " Write a Windows path in 'single quotes', or with forward slashes."
     if re.search("[“”‘’]", line):
@@ -94,6 +100,10 @@ def _syntax_hint(text: str, error: tomllib.TOMLDecodeError) -> str:
     if "twice" in str(error) or "overwrite" in str(error):
         return " A key or table may appear only once: join the two."
     return ""
+
+
+def _is_invisible(character: str) -> bool:
+    return character not in " \t" and unicodedata.category(character) in ("Zs", "Zl", "Cf", "Cc")
 
 
 def _explain(problem: Mapping[str, Any], model: type[BaseModel]) -> str:

@@ -39,6 +39,7 @@ from darls_central._federation import Federation
 from darls_central._study.file import Study
 from darls_central._study.settings import Incomplete
 from darls_common._errors import InputError, RefusedError
+from darls_common._glm.coding import MAX_COLUMNS
 from darls_common._labels import MAX_VARIABLES, name_key
 from darls_common._progress import Progress
 from darls_common._spec.features import INCOMPLETE
@@ -148,6 +149,13 @@ def _review(
         )
     limits = [description.limits for description in descriptions.values()]
     drafts = draft_variables(federation, study, usable, limits, remarks)
+
+    if (coded := sum(max(len(d.variable.levels) - 1, 1) for d in drafts)) > MAX_COLUMNS:
+        raise InputError(
+            f"The variables make {coded:,} coded columns, one for each number and for each level "
+            f"but the first, and the limit is {MAX_COLUMNS:,}. Choose fewer with `include` in the "
+            "study file, or join levels with `merge`."
+        )
 
     # Leaving a variable out can bring rows back, so each time start again from the rows.
     while drafts := _remaining(drafts, remarks):

@@ -154,7 +154,9 @@ def _read_study(path: Path) -> Study:
     text = read_text(path)
     lines = [line.partition("#")[0].strip() for line in text.split("\n")]
     first = next(filter(None, lines), "")
-    looks_like_toml = path.suffix.lower() == ".toml" or first.startswith("[") or "=" in first
+    looks_like_toml = (
+        path.suffix.lower() == ".toml" or first.startswith(("[", "```", "~~~")) or "=" in first
+    )
     if looks_like_toml and not _is_address(first):
         study = parse_toml(text, path, Study)
         sites = tuple(_relative_to(path.parent, site) for site in study.sites)

@@ -12,7 +12,6 @@ from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives.asymmetric import ec, padding, rsa
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
-from cryptography.x509 import verification
 from cryptography.x509.oid import NameOID
 
 from darls_common._errors import InputError
@@ -29,8 +28,8 @@ Role = Literal["authority", "coordinator", "site"]
 _MAX_NAME_BYTES = 64
 # gRPC's TLS offers no other curve, and ends the handshake without saying so.
 _CURVES = ("secp256r1", "secp384r1")
-_LEAST_RSA_BITS = 2048
-USABLE_KEYS = f"It needs ECDSA on P-256 or P-384, or RSA of {_LEAST_RSA_BITS} bits or more."
+LEAST_RSA_BITS = 2048
+USABLE_KEYS = f"It needs ECDSA on P-256 or P-384, or RSA of {LEAST_RSA_BITS} bits or more."
 _WARNING_DAYS = 30
 _PSS = padding.PSS(padding.MGF1(SHA256()), padding.PSS.DIGEST_LENGTH)
 
@@ -45,7 +44,7 @@ def check_key(key: object, whose: str) -> None:
             return
         kind = f"it is on the curve {key.curve.name.replace('secp521r1', 'P-521 (secp521r1)')}"
     elif isinstance(key, rsa.RSAPublicKey):
-        if key.key_size >= _LEAST_RSA_BITS:
+        if key.key_size >= LEAST_RSA_BITS:
             return
         kind = f"it has only {key.key_size} bits"
     else:
@@ -161,22 +160,6 @@ def nearing_expiry(certificate: x509.Certificate) -> str | None:
 
 def to_pem(certificates: Sequence[x509.Certificate]) -> bytes:
     return b"".join(certificate.public_bytes(Encoding.PEM) for certificate in certificates)
-
-
-def is_trusted(chain: Sequence[x509.Certificate], authorities: Sequence[x509.Certificate]) -> bool:
-    """Whether the first certificate is in date, and descends from one of the authorities."""
-    # The web's further rules on extensions would turn away many an institution's certificates.
-    lenient = verification.ExtensionPolicy.permit_all()
-    issuers = lenient.require_present(
-        x509.BasicConstraints, verification.Criticality.AGNOSTIC, None
-    )
-    builder = verification.PolicyBuilder().store(verification.Store(list(authorities)))
-    builder = builder.extension_policies(ca_policy=issuers, ee_policy=lenient)
-    try:
-        builder.build_client_verifier().verify(chain[0], list(chain[1:]))
-    except verification.VerificationError:
-        return False
-    return True
 
 
 def sign(key: PrivateKey, message: bytes) -> bytes:

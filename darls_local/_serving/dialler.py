@@ -163,16 +163,20 @@ def _proven_certificate(welcome: dial_pb2.Welcome, challenge: bytes, own: "Crede
     from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
 
     from darls_common._net import certificates as certs
+    from darls_common._net.trust import why_untrusted
 
     signed = dialling.welcome_text(challenge, certs.fingerprint(own.key))
     try:
         chain = x509.load_pem_x509_certificates(welcome.certificates)
         certs.verify(chain[0], signed, welcome.signature)
-        if certs.is_trusted(chain, own.authorities):
-            return certs.to_pem(chain[:1])
+        cause = why_untrusted(chain, own.authorities)
     except (ValueError, InvalidSignature, UnsupportedAlgorithm, x509.InvalidVersion):
-        pass
-    raise RefusedError("it did not prove that it holds a certificate which this site trusts.")
+        cause = "its signature does not fit a certificate"
+    if cause:
+        raise RefusedError(
+            f"it did not prove that it holds a certificate which this site trusts: {cause}."
+        )
+    return certs.to_pem(chain[:1])
 
 
 def _require_client_certificate(own: "Credentials") -> None:

@@ -45,7 +45,12 @@ class Metrics:
             self.gauge(
                 "certificate_expiry_days",
                 "Days until the site's certificate expires.",
-                lambda: _days_left(gate),
+                lambda: (_expiry(gate) - time.time()) / _SECONDS_A_DAY,
+            )
+            self.gauge(
+                "certificate_expiry_timestamp_seconds",
+                "When the site's certificate expires, in seconds since 1970.",
+                lambda: _expiry(gate),
             )
         host = numeric_address(listen, "--metrics").host
         try:
@@ -72,6 +77,5 @@ class Metrics:
             raise
 
 
-def _days_left(gate: "Gate") -> float:
-    end = gate.credentials.chain[0].not_valid_after_utc
-    return (end.timestamp() - time.time()) / _SECONDS_A_DAY
+def _expiry(gate: "Gate") -> float:
+    return gate.credentials.chain[0].not_valid_after_utc.timestamp()

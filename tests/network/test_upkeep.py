@@ -1,6 +1,7 @@
 """What an administrator relies on: where a daemon listens, its health, and its metrics."""
 
 import socket
+import time
 import urllib.request
 
 import psutil
@@ -93,6 +94,8 @@ def test_metrics_count_requests_and_say_nothing_of_the_data(files, daemons, tmp_
     assert values["darls_request_seconds_sum",] > 0
     assert values["process_resident_memory_bytes",] > 2**24
     assert values["darls_certificate_expiry_days",] == pytest.approx(90, abs=0.1)
+    expiry = values["darls_certificate_expiry_timestamp_seconds",]
+    assert expiry - time.time() == pytest.approx(90 * 86_400, abs=3600)
     assert values["darls_healthy",] == 1
     assert not any(word in text for word in ("smoker", "north", "max_coefficient", "rows"))
     with pytest.raises(InputError, match="give --metrics another port"):

@@ -20,6 +20,7 @@ from darls_common._net.credentials import (
     read_or_create_key,
 )
 from darls_common._net.key_lists import add_to_list
+from darls_common._net.trust import why_untrusted
 from darls_local._guard.identity.access import COORDINATORS
 
 REQUEST = "request.pem"
@@ -46,7 +47,7 @@ def install_bundle(folder: Path, bundle: Path, fingerprint: str | None = None) -
             f"{bundle} was made for the site `{certs.name_of(own)}` with another key than "
             f"{folder / KEY}. Ask the coordinator to sign {folder / REQUEST}."
         )
-    if not all(certs.is_trusted([held], [authority]) for held in (own, coordinator)):
+    if any(why_untrusted([held], [authority]) for held in (own, coordinator)):
         raise InputError(
             f"A certificate in {bundle} is out of date, or not from the authority that it names. "
             "Check this machine's clock, and ask the coordinator to renew and sign again."

@@ -23,6 +23,7 @@ from darls_common._net import certificates as certs
 from darls_common._net import fixed_point
 from darls_common._net.credentials import Credentials
 from darls_common._net.protocol import UnknownSessionError
+from darls_common._net.trust import why_untrusted
 from darls_common._v1 import site_pb2
 from darls_local._guard.policy import Policy, refusal
 
@@ -177,10 +178,11 @@ class Masker:
             name, signer = certs.name_of(chain[0]), certs.fingerprint(chain[0])
         except (ValueError, InvalidSignature, UnsupportedAlgorithm, x509.InvalidVersion):
             raise RefusedError("a masking key in the roster is not properly signed.") from None
-        if not certs.is_trusted(chain, self._credentials.authorities):
+        if cause := why_untrusted(chain, self._credentials.authorities):
             raise RefusedError(
                 f"it cannot agree masks with `{name}`, whose certificate has expired or is from "
-                "an authority that its authority.pem lacks. Renew the one, or add the other."
+                f"an authority that its authority.pem lacks ({cause}). Renew the one, or add the "
+                "other."
             )
         if signer in self._credentials.withdrawn:
             raise RefusedError(
