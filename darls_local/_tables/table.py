@@ -23,8 +23,9 @@ from darls_common._toml import load_toml, toml_key
 from darls_common._v1.schema_pb2 import Column as Described
 from darls_common._v1.schema_pb2 import Reading
 from darls_local._tables.capacity import SMALLER
+from darls_local._tables.checks import findings, notice_of
 from darls_local._tables.cleaning.cells import Cells, RawTable
-from darls_local._tables.cleaning.notices import doubts_about, lost_columns
+from darls_local._tables.cleaning.notices import lost_columns, malformed_cells
 from darls_local._tables.cleaning.packing import make_column
 from darls_local._tables.cleaning.totals import drop_totals
 from darls_local._tables.column import Column
@@ -58,9 +59,7 @@ class Table:
     facts: list[str]  # how the file was read
     names: dict[str, str] = field(default_factory=dict)  # of all columns, in the file's order
     columns: dict[str, Column] = field(default_factory=dict)
-    withheld: dict[str, Described.Kind] = field(
-        default_factory=dict
-    )  # of these, only dates are kept
+    withheld: dict[str, Described.Kind] = field(default_factory=dict)  # only dates are kept
     # Withheld, but part of the digest, so that pins from before they were still hold.
     periods: dict[str, Column] = field(default_factory=dict)
     dates: dict[str, WrittenDates] = field(default_factory=dict)  # for a study's formulas
@@ -160,6 +159,7 @@ def _assemble(raw: RawTable, config: SiteConfig) -> Table:
     table.decisions += lost_columns(raw, named)
     table.notices += [decision.text for decision in table.decisions]
     log, finder = None, PeopleFinder(config.cluster)
+    names_in_file: dict[str, str] = {}
     for cells in named:
         own = config.for_column(cells.name)
         column = make_column(cells, own, config.missing_values)
@@ -194,7 +194,8 @@ def _assemble(raw: RawTable, config: SiteConfig) -> Table:
             ]
             table.withheld_after[key] = tuple(decisions)
         else:
-            decisions = [*column.decisions, *doubts_about(column, raw, own)]
+            decisions = [*column.decisions, *malformed_cells(column, raw)]
+            names_in_file[key] = cells.name
             table.columns[key] = replace(column, decisions=tuple(decisions))
         table.notices += [decision.text for decision in decisions]
     table.people, notices = finder.conclude(table.columns.values())
@@ -205,6 +206,9 @@ def _assemble(raw: RawTable, config: SiteConfig) -> Table:
         table.intervened[name_key(name)] = np.ones(table.rows, bool)
     if log is not None:
         _read_interventions(log, table, raw)
+    for key, column in table.columns.items():
+        found = findings(column, table.columns.values(), table.intervened.get(key))
+        table.notices += [notice_of(finding, names_in_file[key]) for _, finding in found]
     return table
 
 

@@ -7,20 +7,16 @@ import numpy as np
 from darls_common._labels import name_key
 from darls_common._toml import toml_key
 from darls_common._v1.schema_pb2 import Reading
-from darls_local._tables.checks import findings, notice_of
 from darls_local._tables.cleaning.cells import Cells, RawTable
 from darls_local._tables.column import Column, distinct_values
-from darls_local._tables.config import ColumnConfig
 from darls_local._tables.decisions import Decision
 
 _CELLS_SHOWN = 5
 
 
-def doubts_about(column: Column, raw: RawTable, config: ColumnConfig) -> Iterator[Decision]:
+def malformed_cells(column: Column, raw: RawTable) -> Iterator[Decision]:
     if column.stray_labels:
         yield Decision(_malformed_notice(column, column.stray_labels, raw))
-    for _, finding in findings(column, (), None):
-        yield Decision(notice_of(finding, column.name))
 
 
 def lost_columns(raw: RawTable, named: list[Cells]) -> Iterator[Decision]:
