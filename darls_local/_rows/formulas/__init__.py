@@ -1,0 +1,1 @@
+"""Evaluating a study's formulas on Arrow columns. Start at `evaluation.py`."""
