@@ -35,7 +35,8 @@ class Value:
     from_study: bool = False
     whole_day: bool = False  # it is written as date '...', and stands for all of that day
     spelling: "Callable[[], Value] | None" = None  # a column of numbers, as text
-    measured: bool = False  # a column of many numbers; as text, they are all one label
+    measured: bool = False  # its numbers are no codes
+    unspelt: bool = False  # they are so many that, as text, they are all one label
 
     @property
     def constant(self) -> bool:
@@ -131,7 +132,7 @@ class Labels:
         if (value.type, wanted) == ("number", "text"):
             if value.constant and value.data.is_valid:
                 return self.literal(number_label(value.data.as_py()))
-            return value.spelling() if value.spelling and not value.measured else None
+            return value.spelling() if value.spelling and not value.unspelt else None
         if (value.type, wanted) == ("text", "date") and value.constant:
             text = self.texts(value)[0]
             if (seconds := seconds_of(text)) is not None:
