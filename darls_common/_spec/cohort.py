@@ -84,7 +84,7 @@ def _check_size(message: Cohort) -> None:
             "`cohort.where`. Remove some, or join rules with `and`."
         )
     names = [*message.carry, *message.order_by, message.weights]
-    names += [each.name for each in (*message.derived, *message.ingredients)]
+    names += [each.name for each in message.derived] + [each.name for each in message.ingredients]
     if len(names) > _MAX_NAMES or max(map(len, names)) > MAX_NAME_LENGTH:
         raise InputError(
             f"A cohort names at most {_MAX_NAMES:,} columns, of at most {MAX_NAME_LENGTH} "

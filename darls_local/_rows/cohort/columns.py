@@ -11,12 +11,12 @@ from darls_common._errors import DarlsError, InputError, RefusedError
 from darls_common._formulas import Formula, FormulaError, Node
 from darls_common._labels import did_you_mean, label_key, name_key, tidy
 from darls_common._spec.cohort import Definition, columns_in
+from darls_local._rows.cohort.subsets import rows_of
 from darls_local._rows.formulas.evaluation import Context, Mask, evaluate
 from darls_local._rows.formulas.ingredients import column_of, value_of
 from darls_local._rows.formulas.values import Labels, Value
 from darls_local._rows.formulas.visits import NO_ROW, Visits, only_value
 from darls_local._tables.arrays import from_numpy
-from darls_local._tables.cleaning.packing import rows_of
 from darls_local._tables.column import Column
 from darls_local._tables.dates.reading import read_dates
 from darls_local._tables.table import Table
@@ -34,7 +34,10 @@ def check_names(
             return None
         if key not in offered:
             advice = did_you_mean(key, names) or " Check its name with `darls-central check`."
-            return f"the site has no such column, or its policy does not offer it.{advice}", InputError
+            return (
+                f"the site has no such column, or its policy does not offer it.{advice}",
+                InputError,
+            )
         if key in table.withheld and key not in table.dates:
             what = WITHHELD[table.withheld[key]]
             return f"this is {what}, which the site withholds. Use another column.", RefusedError
@@ -67,7 +70,9 @@ class Columns:
         self._definition, self._table, self._missing = definition, table, tuple(missing)
         self._least_rows = least_rows
         self._readings = {
-            name_key(each.name): dict(zip(map(label_key, each.labels), map(tidy, each.read_as), strict=True))
+            name_key(each.name): dict(
+                zip(map(label_key, each.labels), map(tidy, each.read_as), strict=True)
+            )
             for each in definition.message.ingredients
         }
         self._values: dict[str, Value] = {}

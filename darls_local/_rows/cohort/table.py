@@ -1,7 +1,7 @@
-"""Applying a cohort: its rules in turn, one row a person, the weights, and the table that is left."""
+"""Applying a cohort: its rules in turn, one row a person, and the weights."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import fields, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +13,12 @@ from darls_common._labels import name_key
 from darls_common._spec.cohort import Definition
 from darls_common._v1.schema_pb2 import Column as Described
 from darls_local._rows.cohort.columns import Columns, check_names
+from darls_local._rows.cohort.subsets import people_among, rows_of
 from darls_local._rows.formulas.calendar import identifies
 from darls_local._rows.formulas.evaluation import Mask, evaluate
 from darls_local._rows.formulas.ingredients import column_of, value_of
 from darls_local._rows.formulas.visits import only_value
-from darls_local._tables.cleaning.packing import rows_of
+from darls_local._rows.study_table import StudyTable
 from darls_local._tables.table import Table
 
 _LARGEST_WEIGHT = 1e9
@@ -56,10 +57,10 @@ class Cohort:
         if definition.message.weights:
             self._weigh(definition.message.weights)
 
-    def table(self) -> Table:
+    def table(self) -> StudyTable:
         whole, rows = self._whole, np.flatnonzero(self.kept)
         table = replace(
-            whole,
+            StudyTable(**{each.name: getattr(whole, each.name) for each in fields(whole)}),
             rows=len(rows),
             names={key: name for key, name in whole.names.items() if key in self._offered},
             columns={},
@@ -67,10 +68,9 @@ class Cohort:
             periods={},
             dates={},
             intervened={key: marks[rows] for key, marks in whole.intervened.items()},
-            people=whole.people and whole.people.among(rows),
+            people=people_among(whole.people, rows),
             origins=rows,
             weights=None if self.weights is None else self.weights[rows],
-            derived=frozenset(self.definition.derived),
         )
         for key in table.names.keys() & whole.columns.keys():
             column = self.columns.carried(key)
@@ -81,14 +81,18 @@ class Cohort:
             if identifies(value):
                 table.withheld[key] = Described.KIND_DATE
             else:
-                column = column_of(each.name, value, self.columns.labels, rows)
-                table.columns[key] = replace(column, computed=True)
+                table.columns[key] = column_of(each.name, value, self.columns.labels, rows)
         return table
 
     def disguised_dates(self) -> list[str]:
         """The derived numbers that would tell a day or a month of the calendar."""
-        values = {each.name: self.columns.value(name_key(each.name)) for each in self.definition.message.derived}
-        return [name for name, value in values.items() if value.type != "date" and identifies(value)]
+        values = {
+            each.name: self.columns.value(name_key(each.name))
+            for each in self.definition.message.derived
+        }
+        return [
+            name for name, value in values.items() if value.type != "date" and identifies(value)
+        ]
 
     def same_at_every_visit(self, key: str) -> bool:
         """Judged before any row is left out, as a person's one row would always pass."""

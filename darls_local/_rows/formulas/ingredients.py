@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from darls_common._formulas import FormulaError
-from darls_common._labels import MAX_CODES, MAX_LEVELS
+from darls_common._labels import MAX_CODES
 from darls_local._rows.formulas.values import NULL, Labels, Value
+from darls_local._rows.study_table import DerivedColumn
 from darls_local._tables.arrays import from_numpy
-from darls_local._tables.cleaning.cells import OTHER_TEXT
-from darls_local._tables.cleaning.packing import column_of_numbers
+from darls_local._tables.cleaning.cells import OTHER_TEXT, Cells
+from darls_local._tables.cleaning.packing import make_column
 from darls_local._tables.column import Column
+from darls_local._tables.config import ColumnConfig
 
 _A_NUMBER = "(a number)"
 
@@ -37,11 +39,14 @@ def column_of(name: str, value: Value, labels: Labels, rows: NDArray[np.int64]) 
     numbers = value.numbers()
     numbers = np.full(len(rows), numbers[0]) if value.constant else numbers[rows]
     if value.type != "text":
-        return column_of_numbers(name, numbers)
+        cells = Cells(name)
+        cells.add_numbers(numbers)
+        packed = make_column(cells, ColumnConfig(read_as="numbers"), ())
+        return DerivedColumn(name, packed.labels, packed.codes, packed.numbers)
     own = sorted(value.labels)
     codes = np.where(np.isnan(numbers), 0, 1 + np.searchsorted(own, numbers))
     texts = ("", *labels.texts(value))
-    return Column(name, texts, codes.astype(np.min_scalar_type(max(len(texts), MAX_LEVELS))))
+    return DerivedColumn(name, texts, codes.astype(np.min_scalar_type(len(texts))))
 
 
 def _texts(column: Column, labels: Labels) -> Value:
