@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from darls_central._result.records import CohortStep
+from darls_central._study.definitions import Implications
 from darls_common._doubts import Doubt
 from darls_common._glm import Floats
 from darls_common._v1 import schema_pb2
@@ -49,6 +51,13 @@ class Agreement:
     # Pairs of which the rows that hold both can say nothing.
     not_testable: list[tuple[str, str]] = field(default_factory=list)
     doubts: list[Doubt] = field(default_factory=list)
+    flow: list[CohortStep] = field(default_factory=list)
+    implied: Implications = field(default_factory=Implications)  # by the study's formulas
+    effective_rows: float | None = None  # Kish's, if the rows have weights
+
+    @property
+    def weighted(self) -> bool:
+        return self.effective_rows is not None
 
     def rows_holding(self, first: str, second: str) -> int:
         """The rows of all sites that have a value of both variables."""

@@ -5,6 +5,7 @@ from darls_central._agreement.remarks import Remarks, listed
 from darls_central._federation import Federation
 from darls_central._study.file import Study
 from darls_central._study.settings import Question
+from darls_common._spec.features import COHORTS
 from darls_common._toml import toml_value
 from darls_common._v1 import schema_pb2, site_pb2
 
@@ -13,10 +14,14 @@ def submit_study(federation: Federation, study: Study, incomplete: bool) -> None
     """The search's settings, knowledge and effects read no further cell, so they may change."""
     reading = schema_pb2.Schema(
         missing_values=study.missing_values,
-        excluded=study.exclude,
+        excluded=study.not_variables,
         included=study.include,
         incomplete=incomplete,
+        cohort=study.cohort_message,
     )
+    if reading.HasField("cohort"):
+        # An earlier release would ignore the rules, and show its steward a study without them.
+        federation.abilities.require("A study with [cohort], [derived] or `weights`", COHORTS)
     for name, declared in sorted(study.variables.items()):
         reading.variables.append(declared_variable(name, declared))
         reading.variables[-1].levels[:] = declared.levels

@@ -14,6 +14,7 @@ from darls_central._agreement.advice.site_decisions import warn_of_readings
 from darls_central._agreement.agreed import AgreedSite, Agreement
 from darls_central._agreement.harmonising import rows_kept as rows
 from darls_central._agreement.harmonising.absent_columns import check_common_ground
+from darls_central._agreement.harmonising.cohort import flow_of, warn_of_cohort, with_cohort
 from darls_central._agreement.harmonising.columns import (
     PooledColumn,
     check_study_names,
@@ -36,6 +37,7 @@ from darls_central._agreement.harmonising.variable_types import (
 from darls_central._agreement.proposal import leave_out_exposed, submit_study
 from darls_central._agreement.remarks import ColumnsError, Remark, Remarks
 from darls_central._federation import Federation
+from darls_central._result.records import CohortStep
 from darls_central._study.file import Study
 from darls_central._study.settings import Incomplete
 from darls_common._errors import InputError, RefusedError
@@ -59,6 +61,7 @@ class Review:
     remarks: Remarks
     sites: list[AgreedSite] = field(default_factory=list)
     agreement: Agreement | None = None
+    flow: list[CohortStep] = field(default_factory=list)
 
     def look_further(self, rehearse: Rehearsal) -> None:
         """Add what the checks before the first fit find, so that it needs no further attempt."""
@@ -115,7 +118,10 @@ def review_sites(federation: Federation, study: Study, usual: Incomplete) -> Rev
         (review.remarks.stop if review.remarks.problems else review.remarks.warn)(barred)
     warn_of_ticks(ticked, settled, review.remarks)
     warn_of_left_out(columns, review.remarks)
+    review.flow = flow_of(study, descriptions, review.sites)
     if review.agreement:
+        agreement = replace(review.agreement, flow=review.flow)
+        review.agreement = with_cohort(agreement, federation, study, descriptions)
         for check in _POOLED_CHECKS:
             check(review.agreement, columns, study, review.remarks)
         review.agreement = replace(review.agreement, doubts=review.remarks.doubts)
@@ -133,6 +139,7 @@ def _review(
     check_study_names(study, columns)
     remarks = Remarks(study)
     warn_of_readings(descriptions, columns, remarks)
+    warn_of_cohort(study, descriptions, remarks)
     warn_of_lookalikes(descriptions, remarks)
     review = Review(columns, remarks)
     usable = [
@@ -232,6 +239,7 @@ def _schema(
         variables=[draft.variable for draft in drafts],
         missing_values=study.missing_values,
         incomplete=incomplete,
+        cohort=study.cohort_message,
     )
     entries = dict(zip(federation.own_names, study.sites, strict=True))
     for site_name in sorted(entries):

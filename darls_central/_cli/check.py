@@ -11,6 +11,7 @@ from darls_central._agreement import notes_on, overview, review_sites, starter_s
 from darls_central._cli.connection import Addresses, Listen, Masking, StudyFile, Tables, Wait
 from darls_central._cli.screen import Screen
 from darls_central._federation import Connection, SitesRefusedError, diagnose, open_federation
+from darls_central._result.report.flow import flow_in_text
 from darls_central._run.learn import rehearse
 from darls_central._run.presets import PRESETS
 from darls_central._study.file import SiteEntry, Study, gather_study, site_at
@@ -74,6 +75,8 @@ def _check(
             raise _TooSmallError(str(error), small) from None
         review.look_further(partial(rehearse, federation, study, study.search))
         print(overview(review, federation.names), end="\n\n", flush=True)
+        if study.cohort_message:
+            print(printable(flow_in_text(review.flow)), end="\n\n", flush=True)
         for warning in review.remarks.warnings:
             screen.warn(str(warning))
         if write_study:

@@ -1,5 +1,7 @@
 """Columns that repeat others, which no data can tell apart as causes."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from darls_central._agreement.remarks import ColumnsError
@@ -14,18 +16,24 @@ _SAME_RANKS = 0.9995  # as a squared correlation of normal scores
 
 
 def check_redundancy(
-    sample: SampleMoments, listed: list[int], study: Study, progress: Progress
+    sample: SampleMoments,
+    listed: list[int],
+    study: Study,
+    progress: Progress,
+    derived: Collection[str] = (),
 ) -> list[tuple[int, int]]:
     """
     Refuse collinear numbers, and return the categorical (original, duplicate) pairs.
 
-    Of variables that repeat each other, the one `listed` first counts as the original.
+    Of variables that repeat each other, the one `listed` first counts as the original. The
+    `derived` ones are meant to be functions of others.
     """
     coding = sample.pool.coding
     covariance = sample.everything.covariance
     # With as many columns as rows, any column is a function of the others.
     wide = coding.size >= sample.rows
-    redundant = {} if wide else _numeric_combinations(coding, covariance, listed)
+    free = [j for j in listed if coding.variables[j].name not in derived]
+    redundant = {} if wide else _numeric_combinations(coding, covariance, free)
     if redundant:
         causes = "; ".join(
             f"`{name}` is an exact linear function of {', '.join(f'`{o}`' for o in others)}"

@@ -43,7 +43,7 @@ async def estimate(
     From a fit near its optimum. `watched` maps the parameters to terms of the linear predictor.
 
     The covariance allows for filled gaps and for people with several rows. If `robust`, or with
-    such people, it is a sandwich, which does not rely on the family's variance.
+    such people or weights, it is a sandwich, which does not rely on the family's variance.
     """
     pool, node, problem = sample.pool, start.node, start
     family, size = pool.coding.families[node], parameters_of(start).size
@@ -73,7 +73,7 @@ async def estimate(
         hessian = hessian + pool.prior.precision(problem)
         unknown = np.vecdot(watched @ _inverse(hessian), watched) > _UNIDENTIFIED**2
 
-    robust = robust or session.has_people
+    robust = robust or session.has_people or session.agreement.weighted
     spread = pool.ask(SCORE_COVARIANCE, problem) if robust or session.together is not None else None
     scale = await _dispersion(sample, problem) if family.dispersed else 1.0
     bread = _inverse(hessian)

@@ -47,6 +47,15 @@ class SiteRecord(Record):
     people: int | None = None  # behind `rows`, if some have several
 
 
+class CohortStep(Record):
+    """The rows of all sites that remain after a rule."""
+
+    step: str
+    rows: int
+    unknown: int = 0  # of those that it left out: for want of a value
+    approximate: bool = False  # some site's policy rounds the counts
+
+
 class Edge(Record):
     """An edge source → target. `weight` is the norm of its block of standardised coefficients."""
 
@@ -245,6 +254,10 @@ class ResultRecord(Record):
     effects: list[Effect] = []  # the study's questions
     # Pairs that no rows show varying together: the lack of an edge says nothing about them.
     not_testable: list[tuple[str, str]] = []
+    cohort: list[CohortStep] = []  # starts with all rows
+    derived: dict[str, str] = {}  # the study's formulas
+    weights: str | None = None  # the column of sampling weights
+    effective_rows: float | None = None  # under those weights, by Kish's formula
     trace: Trace = Trace()
 
     @model_validator(mode="after")

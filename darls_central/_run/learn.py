@@ -1,6 +1,7 @@
 """A run from end to end: open the sites, agree a schema, search, and save."""
 
 import time
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from random import Random
@@ -19,6 +20,7 @@ from darls_central._run.final_models import describe_graph
 from darls_central._run.prepare import Checked, check_study, choose_model
 from darls_central._run.presets import PRESETS, Preset
 from darls_central._run.stages import Stages
+from darls_central._run.ties import preferring_ingredients
 from darls_central._study.file import Study
 from darls_central._study.fingerprint import fingerprint
 from darls_central._study.settings import Settings
@@ -78,6 +80,14 @@ async def _find(
 ) -> Findings:
     plan, settled = await choose_model(checked, stages)
     graph = await preset.search(settled.sample, plan, Random(settings.seed), stages)
+    agreement, names = (
+        settled.model.session.agreement,
+        [v.name for v in graph.sample.pool.coding.variables],
+    )
+    narrowed = preferring_ingredients(plan.constraints, agreement.implied, names, graph.parents)
+    if narrowed != plan.constraints:
+        plan = replace(plan, constraints=narrowed)
+        graph = await preset.search(settled.sample, plan, Random(settings.seed), stages)
     stages.begin("effects")
     described = await describe_graph(checked, settled, graph)
     return Findings(

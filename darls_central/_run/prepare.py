@@ -44,7 +44,9 @@ async def check_study(
     flexible = (
         settings.model or ("linear" if settings.equal_variance else preset.model)
     ) == "flexible"
-    extended = not behind and (preset.extended or flexible or agreement.together is not None)
+    extended = not behind and (
+        preset.extended or flexible or agreement.together is not None or agreement.weighted
+    )
     session = Session(
         sites,
         agreement,
@@ -76,7 +78,9 @@ async def check_study(
     filled = None if agreement.together is None else gaps.imputed_at_random(model)
     model = filled.model if filled else model
     sample = await take_sample(model.pool, Draw(), plan.site_effects != "none")
-    duplicates = check_redundancy(sample, session.listed, study, stages.progress)
+    duplicates = check_redundancy(
+        sample, session.listed, study, stages.progress, agreement.implied.determined
+    )
     if preset.settles_duplicates:
         plan = replace(plan, constraints=plan.constraints.without_rivalry(duplicates))
     return Checked(plan, Specified(model, sample, filled=filled), flexible and not behind)

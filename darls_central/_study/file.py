@@ -8,6 +8,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from darls_central._study.cohort import CohortRules, cohort_message
 from darls_central._study.settings import (
     Incomplete,
     Knowledge,
@@ -20,6 +21,7 @@ from darls_common._errors import InputError
 from darls_common._glm.families import FAMILIES
 from darls_common._labels import MAX_PURPOSE, MAX_TITLE, label_key, name_key
 from darls_common._toml import Label, parse_toml, read_text
+from darls_common._v1 import cohort_pb2
 from darls_common._variables import FamilyName, is_categorical
 
 __all__ = ["Declaration", "SiteEntry", "Study", "gather_study", "name_key", "site_at"]
@@ -122,10 +124,21 @@ class Study(Section):
     incomplete: Incomplete | None = None  # None leaves it to the preset
     allow_row_loss: bool = False
     site_effects: SiteEffects | None = None
+    weights: str | None = Field(default=None, min_length=1)
+    derived: dict[str, str] = Field(default_factory=dict)
+    cohort: CohortRules = Field(default_factory=CohortRules)
     variables: dict[str, Declaration] = Field(default_factory=dict)
     knowledge: Knowledge = Field(default_factory=lambda: Knowledge.model_validate({}))
     search: Settings = Field(default_factory=lambda: Settings.model_validate({}))
     effects: tuple[Question, ...] = Field(default=(), max_length=100)
+
+    @property
+    def cohort_message(self) -> cohort_pb2.Cohort | None:
+        return cohort_message(self.cohort, self.derived, self.weights, self.variables)
+
+    @property
+    def not_variables(self) -> tuple[str, ...]:
+        return *self.exclude, *filter(None, [self.weights])
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -135,6 +148,10 @@ class Study(Section):
         for name in self.variables:
             if (first := seen.setdefault(name_key(name), name)) != name:
                 raise ValueError(f"`{first}` and `{name}` are one variable: join their tables")
+        try:
+            cohort_message(self.cohort, self.derived, self.weights, self.variables)
+        except InputError as error:
+            raise ValueError(str(error)) from None
         return self
 
 

@@ -14,6 +14,7 @@ MAX_FORMULAS = 200
 MAX_RULES = 50
 MAX_OPERATIONS = 5000  # in all of them together
 MAX_CHAIN = 20  # formulas that each use the one before
+WEIGHT_UNIT = 1000.0  # keeps the sum of squared weights within masked arithmetic
 _MAX_NAMES = 1000
 _MAX_BYTES = 2**18
 

@@ -6,5 +6,7 @@ FLEXIBLE = "flexible"
 INCOMPLETE = "incomplete"
 # Products of two variables as terms of a regression.
 PRODUCTS = "products"
+# A study's own table: inclusion rules, formulas, visits and weights.
+COHORTS = "cohorts"
 
 FEATURES = (FLEXIBLE, INCOMPLETE, PRODUCTS)

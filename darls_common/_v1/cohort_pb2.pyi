@@ -43,16 +43,18 @@ class Ingredient(_message.Message):
     def __init__(self, name: _Optional[str] = ..., labels: _Optional[_Iterable[str]] = ..., read_as: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Flow(_message.Message):
-    __slots__ = ("losses", "coarse", "notes", "same_at_every_visit")
+    __slots__ = ("losses", "coarse", "notes", "same_at_every_visit", "dates")
     LOSSES_FIELD_NUMBER: _ClassVar[int]
     COARSE_FIELD_NUMBER: _ClassVar[int]
     NOTES_FIELD_NUMBER: _ClassVar[int]
     SAME_AT_EVERY_VISIT_FIELD_NUMBER: _ClassVar[int]
+    DATES_FIELD_NUMBER: _ClassVar[int]
     losses: _containers.RepeatedCompositeFieldContainer[Loss]
     coarse: bool
     notes: _containers.RepeatedScalarFieldContainer[str]
     same_at_every_visit: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, losses: _Optional[_Iterable[_Union[Loss, _Mapping]]] = ..., coarse: _Optional[bool] = ..., notes: _Optional[_Iterable[str]] = ..., same_at_every_visit: _Optional[_Iterable[str]] = ...) -> None: ...
+    dates: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, losses: _Optional[_Iterable[_Union[Loss, _Mapping]]] = ..., coarse: _Optional[bool] = ..., notes: _Optional[_Iterable[str]] = ..., same_at_every_visit: _Optional[_Iterable[str]] = ..., dates: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Loss(_message.Message):
     __slots__ = ("failed", "unknown")

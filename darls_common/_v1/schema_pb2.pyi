@@ -1,3 +1,4 @@
+from darls_common._v1 import cohort_pb2 as _cohort_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from google.protobuf import descriptor as _descriptor
@@ -45,7 +46,7 @@ READING_TOTALS: Reading
 READING_REPEATED_ROWS: Reading
 
 class Schema(_message.Message):
-    __slots__ = ("variables", "missing_values", "interventions", "excluded", "included", "survey", "pooled_rows", "incomplete")
+    __slots__ = ("variables", "missing_values", "interventions", "excluded", "included", "survey", "pooled_rows", "incomplete", "cohort", "total_weights", "weight_scale")
     VARIABLES_FIELD_NUMBER: _ClassVar[int]
     MISSING_VALUES_FIELD_NUMBER: _ClassVar[int]
     INTERVENTIONS_FIELD_NUMBER: _ClassVar[int]
@@ -54,6 +55,9 @@ class Schema(_message.Message):
     SURVEY_FIELD_NUMBER: _ClassVar[int]
     POOLED_ROWS_FIELD_NUMBER: _ClassVar[int]
     INCOMPLETE_FIELD_NUMBER: _ClassVar[int]
+    COHORT_FIELD_NUMBER: _ClassVar[int]
+    TOTAL_WEIGHTS_FIELD_NUMBER: _ClassVar[int]
+    WEIGHT_SCALE_FIELD_NUMBER: _ClassVar[int]
     variables: _containers.RepeatedCompositeFieldContainer[Variable]
     missing_values: _containers.RepeatedScalarFieldContainer[str]
     interventions: _containers.RepeatedCompositeFieldContainer[Intervention]
@@ -62,7 +66,10 @@ class Schema(_message.Message):
     survey: bool
     pooled_rows: int
     incomplete: bool
-    def __init__(self, variables: _Optional[_Iterable[_Union[Variable, _Mapping]]] = ..., missing_values: _Optional[_Iterable[str]] = ..., interventions: _Optional[_Iterable[_Union[Intervention, _Mapping]]] = ..., excluded: _Optional[_Iterable[str]] = ..., included: _Optional[_Iterable[str]] = ..., survey: _Optional[bool] = ..., pooled_rows: _Optional[int] = ..., incomplete: _Optional[bool] = ...) -> None: ...
+    cohort: _cohort_pb2.Cohort
+    total_weights: bool
+    weight_scale: float
+    def __init__(self, variables: _Optional[_Iterable[_Union[Variable, _Mapping]]] = ..., missing_values: _Optional[_Iterable[str]] = ..., interventions: _Optional[_Iterable[_Union[Intervention, _Mapping]]] = ..., excluded: _Optional[_Iterable[str]] = ..., included: _Optional[_Iterable[str]] = ..., survey: _Optional[bool] = ..., pooled_rows: _Optional[int] = ..., incomplete: _Optional[bool] = ..., cohort: _Optional[_Union[_cohort_pb2.Cohort, _Mapping]] = ..., total_weights: _Optional[bool] = ..., weight_scale: _Optional[float] = ...) -> None: ...
 
 class Variable(_message.Message):
     __slots__ = ("name", "family", "levels", "missing_values", "missing_as_level", "merges", "yes_no", "transform", "centre", "scale", "varies", "pooled_gaps", "count_present", "as_written")
@@ -113,18 +120,20 @@ class Intervention(_message.Message):
     def __init__(self, site_name: _Optional[str] = ..., variables: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Description(_message.Message):
-    __slots__ = ("site_name", "limits", "rows", "columns", "readings")
+    __slots__ = ("site_name", "limits", "rows", "columns", "readings", "flow")
     SITE_NAME_FIELD_NUMBER: _ClassVar[int]
     LIMITS_FIELD_NUMBER: _ClassVar[int]
     ROWS_FIELD_NUMBER: _ClassVar[int]
     COLUMNS_FIELD_NUMBER: _ClassVar[int]
     READINGS_FIELD_NUMBER: _ClassVar[int]
+    FLOW_FIELD_NUMBER: _ClassVar[int]
     site_name: str
     limits: Limits
     rows: int
     columns: _containers.RepeatedCompositeFieldContainer[Column]
     readings: _containers.RepeatedScalarFieldContainer[Reading]
-    def __init__(self, site_name: _Optional[str] = ..., limits: _Optional[_Union[Limits, _Mapping]] = ..., rows: _Optional[int] = ..., columns: _Optional[_Iterable[_Union[Column, _Mapping]]] = ..., readings: _Optional[_Iterable[_Union[Reading, str]]] = ...) -> None: ...
+    flow: _cohort_pb2.Flow
+    def __init__(self, site_name: _Optional[str] = ..., limits: _Optional[_Union[Limits, _Mapping]] = ..., rows: _Optional[int] = ..., columns: _Optional[_Iterable[_Union[Column, _Mapping]]] = ..., readings: _Optional[_Iterable[_Union[Reading, str]]] = ..., flow: _Optional[_Union[_cohort_pb2.Flow, _Mapping]] = ...) -> None: ...
 
 class Limits(_message.Message):
     __slots__ = ("min_rows", "max_coefficient", "max_parameters_per_row", "min_cell", "require_masking", "max_levels", "min_label_rows", "drops_incomplete")

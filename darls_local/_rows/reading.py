@@ -12,6 +12,7 @@ from darls_common._labels import (
     tidy,
 )
 from darls_common._v1 import schema_pb2
+from darls_local._rows.study_table import DerivedColumn
 from darls_local._tables.column import Column
 from darls_local._tables.table import Table
 
@@ -25,6 +26,7 @@ def column_for(table: Table, key: str, variable: schema_pb2.Variable) -> Column:
 
 def recoded(column: Column, variable: schema_pb2.Variable, missing: Iterable[str]) -> Column:
     """Apply the study's missing codes and merges. `missing` holds the codes for all columns."""
+    missing = () if isinstance(column, DerivedColumn) else missing
     changes = dict.fromkeys(map(label_key, missing), "")
     for merge in variable.merges:
         changes |= dict.fromkeys(map(label_key, merge.labels), tidy(merge.level))

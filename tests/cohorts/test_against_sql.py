@@ -16,6 +16,8 @@ WORDS = ["i21", "i219", "i50", "e11", "c34x", "it's"]
 # DARLS has null where SQL has an error or an infinity, and its own names for some functions.
 MACROS = """
 create macro finite(x) as case when isfinite(x) then x end;
+create macro root(x) as case when x >= 0 then sqrt(abs(x)) end;
+create macro logarithm(x) as case when x > 0 then ln(greatest(x, 1e-300)) end;
 create macro days_between(a, b) as date_diff('day', a::date, b::date)::double;
 create macro hours_between(a, b) as date_diff('second', a, b) / 3600;
 create macro months_between(a, b) as
@@ -41,8 +43,8 @@ FORMS = {
         ("(({n}) / ({n}))", "finite(({n}) / ({n}))"),
         ("(({n}) % 3)", "(({n}) % 3)"),
         ("(({n}) ^ 2)", "(({n}) ^ 2)"),
-        ("sqrt({n})", "try(sqrt({n}))"),
-        ("ln({n})", "finite(try(ln({n})))"),
+        ("sqrt({n})", "root({n})"),
+        ("ln({n})", "logarithm({n})"),
         ("lag(x)", "lag(x) over visits"),
         ("lag(k, 2)", "lag(k, 2) over visits"),
         (

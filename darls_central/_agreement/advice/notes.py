@@ -2,6 +2,7 @@
 
 from darls_central._agreement.agreed import AgreedSite, Agreement
 from darls_central._agreement.harmonising import rows_kept as rows
+from darls_central._agreement.harmonising.cohort import notes_on_cohort
 from darls_central._agreement.remarks import counted, listed, quoted
 
 
@@ -32,7 +33,7 @@ def notes_on(agreement: Agreement) -> list[str]:
         for site in agreement.sites
         if site.rows_dropped
     ]
-    return notes + _notes_on_gaps(agreement, used)
+    return notes + notes_on_cohort(agreement) + _notes_on_gaps(agreement, used)
 
 
 def _notes_on_gaps(agreement: Agreement, used: int) -> list[str]:

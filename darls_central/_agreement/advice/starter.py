@@ -20,6 +20,7 @@ def starter_study(
     remarks = review.remarks
     given = study.model_dump(exclude_defaults=True, by_alias=True)
     sections = {key: given.pop(key, {}) for key in ("sites", "variables", "knowledge", "search")}
+    own_table = {key: given.pop(key) for key in ("derived", "cohort") if key in given}
     questions = given.pop("effects", ())
     given.pop("include" if study.include else "exclude", None)
     fixes: dict[str, list[str]] = {}
@@ -40,6 +41,12 @@ def starter_study(
         lines += _comments(
             ['title = ""', 'purpose = ""  # what the stewards read before they approve']
         )
+    for key, settings in own_table.items():
+        lines += [
+            "",
+            f"[{key}]",
+            *(f"{toml_key(k)} = {toml_value(v)}" for k, v in settings.items()),
+        ]
     for site in study.sites:
         lines += ["", *_site_lines(site, folder)]
     for site in too_small:

@@ -108,8 +108,9 @@ def describe_sites(
         schema = schema_pb2.Schema(
             variables=variables.values(),
             missing_values=study.missing_values,
-            excluded=study.exclude,
+            excluded=study.not_variables,
             included=study.include,
+            cohort=study.cohort_message,
         )
         replies = federation.ask_each("Describe", site_pb2.Request(schema=schema))
         return {

@@ -106,7 +106,9 @@ def _take_census(
     not matter, count the pooled rows at the values that can be guessed: yes, no, and 0 to 10.
     """
     censuses, asked = [], []
-    survey = schema_pb2.Schema(survey=True, missing_values=study.missing_values)
+    survey = schema_pb2.Schema(
+        survey=True, missing_values=study.missing_values, cohort=study.cohort_message
+    )
     for draft in drafts:
         column, parts = draft.column, draft.column.filled.values()
         census = _Census(column.labels)

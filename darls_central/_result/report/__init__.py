@@ -8,6 +8,7 @@ from darls_central._result.records import ResultRecord
 from darls_central._result.report import fit, sections
 from darls_central._result.report import missing_values as gaps
 from darls_central._result.report.effects import Effects
+from darls_central._result.report.flow import flow_section
 from darls_central._result.report.forest import total_effects
 from darls_central._result.report.graph import assumed_section, claim_section, graph_section
 from darls_central._result.report.markup import Content, Markup, tag
@@ -29,6 +30,7 @@ def render_pag_svg(result: ResultRecord) -> str:
 def render_report(result: ResultRecord) -> str:
     effects = Effects(result)
     candidates = (
+        ("cohort", "Cohort", flow_section(result)),
         ("total", "Total effects", total_effects(result)),
         ("edges", "Edges", sections.edges(result)),
         ("untestable", "Not testable", gaps.not_testable(result)),
