@@ -100,7 +100,7 @@ def assemble_result(
         edges=edges,
         not_testable=[pair for pair in agreement.not_testable if frozenset(pair) not in joined],
         score=graph.score,
-        converged=not graph.sample.pool.unconverged,
+        converged={names[j] for j in graph.sample.pool.unconverged} <= agreement.implied.determined,
         timed_out=stages.timed_out,
         communication=sites.communication,
         secure_aggregation=sites.masked,
@@ -177,13 +177,14 @@ def _outlier_doubts(findings: Findings, names: list[str]) -> list[Doubt]:
 def _warn(findings: Findings, names: list[str], progress: Progress) -> None:
     pool, models = findings.graph.sample.pool, [each.model for each in findings.described.nodes]
     nodes = range(len(names))
+    defined = set(map(names.index, findings.settled.model.session.agreement.implied.determined))
 
     def warn(concerned: Iterable[int], text: str) -> None:
         if listing := ", ".join(sorted(f"`{names[node]}`" for node in concerned)):
             progress.warn(text.replace("{}", listing, 1))
 
     warn(
-        pool.unconverged,
+        pool.unconverged - defined,
         "The run did not converge: some fits of {} stopped short of their optimum, so the graph "
         "may be wrong. Look for outliers, a family that does not suit, or a site whose policy "
         "has a low `max_coefficient`.",
@@ -194,7 +195,7 @@ def _warn(findings: Findings, names: list[str], progress: Progress) -> None:
         "lack parents. Merging levels makes models smaller.",
     )
     warn(
-        (node for node in nodes if models[node].separated),
+        (node for node in nodes if models[node].separated and node not in defined),
         "Perfect separation: the parents of {} rule some outcome out entirely. The edges stand, "
         + (
             "but a weak prior is all that keeps those effects finite, so read them as bounds."

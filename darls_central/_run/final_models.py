@@ -64,7 +64,8 @@ async def describe_graph(checked: Checked, settled: Specified, graph: Graph) -> 
 
     described, advice = await gather(map(describe, nodes)), dict[tuple[str, str], list[int]]()
     for node, check in enumerate(await asked):
-        if check:
+        # A formula needs no model, so the fit of one is no concern.
+        if check and described[node].model.variable not in session.agreement.implied.determined:
             found = list(concerns(graph.sample, node, check, checked.flexible))
             for concern in found:
                 advice.setdefault(concern, []).append(node)

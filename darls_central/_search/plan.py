@@ -70,7 +70,11 @@ def above_threshold(
     weights: dict[Arc, float], alpha: float, parents: list[Parents], constraints: Constraints
 ) -> list[Parents]:
     """Drop the edges below α times the largest weight, unless they are required."""
-    least = alpha * max(weights.values(), default=0)
+    # Where a formula fixes all of a node's parents, their weights may have no bound.
+    open_to = [
+        mask != own for mask, own in zip(constraints.permitted, constraints.required, strict=True)
+    ]
+    least = alpha * max((weights[arc] for arc in weights if open_to[arc[1]]), default=0)
     kept = list(parents)
     for (parent, child), weight in weights.items():
         if weight < least and not constraints.required[child] >> parent & 1:
