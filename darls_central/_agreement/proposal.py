@@ -1,10 +1,12 @@
 """The study as its sites' stewards see it: all that decides which cells are read, and how."""
 
 from darls_central._agreement.harmonising.columns import declared_variable
-from darls_central._agreement.remarks import Remarks, listed
+from darls_central._agreement.harmonising.variable_types import Draft, categorical_family
+from darls_central._agreement.remarks import Remarks, listed, quoted
 from darls_central._federation import Federation
 from darls_central._study.file import Study
 from darls_central._study.settings import Question
+from darls_common._doubts import Doubt
 from darls_common._spec.features import COHORTS
 from darls_common._toml import toml_value
 from darls_common._v1 import schema_pb2, site_pb2
@@ -43,15 +45,33 @@ def _in_words(question: Question) -> str:
     return "; ".join([f"of {question.of} on {question.on}", *given])
 
 
-def leave_out_exposed(federation: Federation, schema: schema_pb2.Schema, remarks: Remarks) -> bool:
-    """Whether any variable had to go, because masking would not hide some site's sums of it."""
+def leave_out_exposed(
+    federation: Federation, schema: schema_pb2.Schema, drafts: list[Draft], remarks: Remarks
+) -> bool:
+    """Whether any variable or level had to go, because too few sites' shares would hide it."""
     exposed = federation.exposed(schema)
-    for variable in schema.variables:
-        if sites := exposed.get(variable.name):
-            remarks.left_out[variable.name] = "masking would not hide one site's sums"
+    for variable in (draft.variable for draft in drafts):
+        if (found := exposed.get(variable.name)) is None:
+            continue
+        rule = f"under the policy rule `require_masking` at {listed(found.sites)}"
+        levels = [level for level in variable.levels if level not in (found.levels or ())]
+        if 1 < len(levels) < len(variable.levels):
+            lost = quoted(sorted(found.levels or ()))
+            text = (
+                f"`{variable.name}` counts as missing where it is {lost}, {rule}: too few sites "
+                "have that level, so its sums would show their own. To keep those rows' values, "
+                "join it to another level with `merge`."
+            )
+            remarks.doubt(
+                Doubt("level_at_few_sites", variable.name, text, sites=tuple(found.sites))
+            )
+            variable.levels[:] = levels
+            variable.family = categorical_family(len(levels))
+        else:
+            remarks.left_out[variable.name] = "masking would not hide its few sites' sums"
             remarks.warn(
-                f"`{variable.name}` is left out under the policy rule `require_masking` at "
-                f"{listed(sites)}: that site alone has it, lacks it or has one of its levels, so "
-                "its sums would show that site's own. Add a like site, or merge such levels."
+                f"`{variable.name}` is left out {rule}: at fewer than three sites does it vary, "
+                "have some level, lack values or come from an experiment, so its sums would show "
+                "those sites' own. Add a like site, or merge such levels."
             )
     return bool(exposed)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from darls_central._agreement.advice import disagreements
 from darls_central._agreement.advice.cautions import add_cautions
 from darls_central._agreement.advice.counts_or_codes import warn_of_codes_as_counts
+from darls_central._agreement.advice.disclosure_rules import warn_of_disclosure_rules
 from darls_central._agreement.advice.label_spellings import labels_agree
 from darls_central._agreement.advice.left_out import warn_of_left_out
 from darls_central._agreement.advice.lookalikes import warn_of_lookalikes
@@ -178,8 +179,7 @@ def _review(
             continue
         if len(remarks.problems) > problems:
             return review
-        used = sum(site.rows for site in review.sites)
-        gaps = [sum(site.gaps.get(d.column.name, 0) for site in review.sites) for d in drafts]
+        used, gaps = _rows_and_gaps(review.sites, drafts)
         if unheld := [
             d.column.name for d, count in zip(drafts, gaps, strict=True) if count == used
         ]:
@@ -187,8 +187,15 @@ def _review(
             continue
         # Without a gap, all that follows is as it would be for complete rows.
         schema.incomplete = any(gaps)
-        if leave_out_exposed(federation, schema, remarks):
+        if leave_out_exposed(federation, schema, drafts, remarks):
             continue
+        if schema.incomplete and federation.pools_cells and any(x.min_cell > 1 for x in limits):
+            schema.pooled_cells = True
+            inspections = rows.inspect_sites(federation, schema)
+            review.sites = [
+                rows.agreed_site(s, descriptions[s], inspections[s]) for s in descriptions
+            ]
+            used, gaps = _rows_and_gaps(review.sites, drafts)
         summaries = summarise(federation, schema, drafts, gaps)
         rows.warn_of_lost_groups(drafts, summaries, inspections, remarks)
         for draft, summary in zip(drafts, summaries, strict=True):
@@ -208,14 +215,17 @@ def _review(
                 settle(draft, summary, draft.column.name in intervened)
                 for draft, summary in zip(drafts, summaries, strict=True)
             )
+            agreed = _schema(drafts, study, federation, schema.incomplete)
+            agreed.pooled_cells = schema.pooled_cells
             review.agreement = Agreement(
-                _schema(drafts, study, federation, any(gaps)),
+                agreed,
                 variables,
                 tuple(review.sites),
                 remarks.left_out,
                 rows_together(summaries, used),
                 untestable_pairs([draft.column.name for draft in drafts], summaries),
             )
+            warn_of_disclosure_rules(inspections, remarks)
             warn_of_gaps(review.agreement, summaries, remarks)
             return review
     if not remarks.problems:
@@ -225,6 +235,11 @@ def _review(
         remarks.stop("No variable would be left. Check that the sites serve the right tables.")
         remarks.to_exclude.clear()
     return review
+
+
+def _rows_and_gaps(sites: list[AgreedSite], drafts: list[Draft]) -> tuple[int, list[int]]:
+    gaps = [sum(site.gaps.get(draft.column.name, 0) for site in sites) for draft in drafts]
+    return sum(site.rows for site in sites), gaps
 
 
 def _remaining(drafts: list[Draft], remarks: Remarks) -> list[Draft]:

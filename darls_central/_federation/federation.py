@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from darls_central._federation.approval import await_approval
 from darls_central._federation.checkpoints.checkpoint import Checkpoint
 from darls_central._federation.checkpoints.journal import Recorded
-from darls_central._federation.masks import Masks, unmask
+from darls_central._federation.masks import Exposed, Masks, unmask
 from darls_central._federation.older import Abilities
 from darls_central._federation.registry import Registry
 from darls_central._federation.rounds import MAX_DEADLINE, Rounds
@@ -17,6 +17,7 @@ from darls_common._errors import DarlsError, MismatchError
 from darls_common._hashes import sha256
 from darls_common._net.protocol import PROTOCOL_VERSION
 from darls_common._progress import Progress
+from darls_common._spec.features import POOLED_CELLS
 from darls_common._spec.reading import reading_key
 from darls_common._v1 import schema_pb2, site_pb2
 
@@ -77,6 +78,11 @@ class Federation:
         """The sites that lack any of these features or kinds of sum."""
         return self.abilities.lacking(*needs)
 
+    @property
+    def pools_cells(self) -> bool:
+        """Whether sites can tell each other of their large cells, and so withhold less."""
+        return self.masked and self._masks.checks_cover and not self.lacking(POOLED_CELLS)
+
     def barring_site_effects(self) -> list[str]:
         """Of just two sites, those that require masking: such sums would show their own means."""
         greetings = zip(self.names, self._rounds.greetings.values(), strict=True)
@@ -101,15 +107,18 @@ class Federation:
         if not self.masked:
             self._round_count += self._masks.compare_tables(self._progress)
 
-    def exposed(self, schema: schema_pb2.Schema) -> dict[str, list[str]]:
-        """Each variable whose sums masking would not hide, and the sites that so refuse it."""
+    def exposed(self, schema: schema_pb2.Schema) -> dict[str, Exposed]:
+        """Each variable whose sums masking would not hide."""
         self._count_statements(schema)
         return self._masks.exposed(schema) if self._masks.checks_cover else {}
 
     def ask_each(self, method: str, request: site_pb2.Request) -> list[site_pb2.Reply]:
         payload = request.SerializeToString() + self._common + self._study
         # These read the whole table, whose size the coordinator does not know yet.
-        replies = self._rounds.ask(method, payload, 5 * _BASE_DEADLINE)
+        if request.schema.pooled_cells:
+            replies = self._masks.ask(method, payload, request.schema, 5 * _BASE_DEADLINE)
+        else:
+            replies = self._rounds.ask(method, payload, 5 * _BASE_DEADLINE)
         self._count(*self._traffic(payload, replies))
         return replies
 

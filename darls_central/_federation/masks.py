@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from itertools import combinations
 from typing import TypeVar
 
@@ -26,6 +27,14 @@ _DEADLINE = 600.0
 _MAX_AGREEMENTS = 10  # of keys, in one round
 
 
+@dataclass
+class Exposed:
+    """A variable whose sums too few sites' shares would hide."""
+
+    sites: list[str] = field(default_factory=list)  # that refuse it
+    levels: set[str] | None = field(default_factory=set)  # without which all would take it, if any
+
+
 class Masks:
     """`common` gives the fields that every request ends with."""
 
@@ -33,7 +42,7 @@ class Masks:
         self._rounds = rounds
         self._common = common
         self.session = b""  # as the field to append to requests
-        self._exposed: dict[bytes, dict[str, list[str]]] = {}  # in this session, by schema
+        self._exposed: dict[bytes, dict[str, Exposed]] = {}  # in this session, by schema
         greetings = rounds.greetings
         self.checks_cover = any(
             greeting.require_masking and greeting.gives_cover for greeting in greetings.values()
@@ -49,8 +58,8 @@ class Masks:
 
         return self._in_session(ask)
 
-    def exposed(self, schema: schema_pb2.Schema) -> dict[str, list[str]]:
-        """Each variable whose sums would be one site's own, and the sites that refuse it."""
+    def exposed(self, schema: schema_pb2.Schema) -> dict[str, Exposed]:
+        """By variable."""
         return self._in_session(lambda: self._pass_statements(schema))
 
     def compare_tables(self, progress: Progress) -> int:
@@ -84,7 +93,7 @@ class Masks:
                 self.session, failure = b"", error
         raise UnreachableError(f"{failure} This keeps happening; find out why the site restarts.")
 
-    def _pass_statements(self, schema: schema_pb2.Schema) -> dict[str, list[str]]:
+    def _pass_statements(self, schema: schema_pb2.Schema) -> dict[str, Exposed]:
         if not self.checks_cover or schema.survey:
             return {}
         if (key := reading_key(schema)) not in self._exposed:
@@ -95,8 +104,12 @@ class Masks:
             replies = self._covering.ask("Cover", asked, _DEADLINE)
             exposed = self._exposed[key] = {}
             for link, reply in zip(self._covering.links, replies, strict=True):
+                levels = {each.variable: set(each.levels) for each in reply.exposed_levels}
                 for name in reply.exposed:
-                    exposed.setdefault(name, []).append(str(link.name))
+                    found = exposed.setdefault(name, Exposed())
+                    found.sites.append(str(link.name))
+                    mendable = found.levels is not None and name in levels
+                    found.levels = {*(found.levels or ()), *levels[name]} if mendable else None
         return self._exposed[key]
 
     def _refuse_copies(self, replies: Sequence[site_pb2.Reply]) -> None:

@@ -8,5 +8,7 @@ INCOMPLETE = "incomplete"
 PRODUCTS = "products"
 # A study's own table: inclusion rules, formulas, visits and weights.
 COHORTS = "cohorts"
+# `Schema.pooled_cells`.
+POOLED_CELLS = "pooled_cells"
 
-FEATURES = (FLEXIBLE, INCOMPLETE, PRODUCTS)
+FEATURES = (POOLED_CELLS, FLEXIBLE, INCOMPLETE, PRODUCTS)

@@ -18,11 +18,7 @@ _M = TypeVar("_M", bound=Message)
 
 # These change what is asked about the cells, but not which rows hold what.
 _QUESTION = {
-    Schema: (
-        "pooled_rows",
-        "total_weights",
-        "weight_scale",
-    ),
+    Schema: ("pooled_rows", "pooled_cells", "total_weights", "weight_scale"),
     Variable: ("centre", "scale", "family", "pooled_gaps", "count_present"),
 }
 # These a run agrees with the sites, within what the study declares. An approval limits each.

@@ -37,6 +37,8 @@ class Exposure:
     parameters: int  # of the largest model that one answer fits
     coefficient: float  # the largest standardised one at which rows are weighed
     counts_rows: bool  # each value of the answers is a number of rows
+    # Each names categorical variables, by whose joint levels an answer is split.
+    strata: tuple[tuple[int, ...], ...] = ()
 
 
 class Kind(ABC, Generic[Answer]):

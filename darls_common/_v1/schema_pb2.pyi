@@ -46,7 +46,7 @@ READING_TOTALS: Reading
 READING_REPEATED_ROWS: Reading
 
 class Schema(_message.Message):
-    __slots__ = ("variables", "missing_values", "interventions", "excluded", "included", "survey", "pooled_rows", "incomplete", "cohort", "total_weights", "weight_scale")
+    __slots__ = ("variables", "missing_values", "interventions", "excluded", "included", "survey", "pooled_rows", "incomplete", "cohort", "total_weights", "weight_scale", "pooled_cells")
     VARIABLES_FIELD_NUMBER: _ClassVar[int]
     MISSING_VALUES_FIELD_NUMBER: _ClassVar[int]
     INTERVENTIONS_FIELD_NUMBER: _ClassVar[int]
@@ -58,6 +58,7 @@ class Schema(_message.Message):
     COHORT_FIELD_NUMBER: _ClassVar[int]
     TOTAL_WEIGHTS_FIELD_NUMBER: _ClassVar[int]
     WEIGHT_SCALE_FIELD_NUMBER: _ClassVar[int]
+    POOLED_CELLS_FIELD_NUMBER: _ClassVar[int]
     variables: _containers.RepeatedCompositeFieldContainer[Variable]
     missing_values: _containers.RepeatedScalarFieldContainer[str]
     interventions: _containers.RepeatedCompositeFieldContainer[Intervention]
@@ -69,7 +70,8 @@ class Schema(_message.Message):
     cohort: _cohort_pb2.Cohort
     total_weights: bool
     weight_scale: float
-    def __init__(self, variables: _Optional[_Iterable[_Union[Variable, _Mapping]]] = ..., missing_values: _Optional[_Iterable[str]] = ..., interventions: _Optional[_Iterable[_Union[Intervention, _Mapping]]] = ..., excluded: _Optional[_Iterable[str]] = ..., included: _Optional[_Iterable[str]] = ..., survey: _Optional[bool] = ..., pooled_rows: _Optional[int] = ..., incomplete: _Optional[bool] = ..., cohort: _Optional[_Union[_cohort_pb2.Cohort, _Mapping]] = ..., total_weights: _Optional[bool] = ..., weight_scale: _Optional[float] = ...) -> None: ...
+    pooled_cells: bool
+    def __init__(self, variables: _Optional[_Iterable[_Union[Variable, _Mapping]]] = ..., missing_values: _Optional[_Iterable[str]] = ..., interventions: _Optional[_Iterable[_Union[Intervention, _Mapping]]] = ..., excluded: _Optional[_Iterable[str]] = ..., included: _Optional[_Iterable[str]] = ..., survey: _Optional[bool] = ..., pooled_rows: _Optional[int] = ..., incomplete: _Optional[bool] = ..., cohort: _Optional[_Union[_cohort_pb2.Cohort, _Mapping]] = ..., total_weights: _Optional[bool] = ..., weight_scale: _Optional[float] = ..., pooled_cells: _Optional[bool] = ...) -> None: ...
 
 class Variable(_message.Message):
     __slots__ = ("name", "family", "levels", "missing_values", "missing_as_level", "merges", "yes_no", "transform", "centre", "scale", "varies", "pooled_gaps", "count_present", "as_written")
@@ -136,7 +138,7 @@ class Description(_message.Message):
     def __init__(self, site_name: _Optional[str] = ..., limits: _Optional[_Union[Limits, _Mapping]] = ..., rows: _Optional[int] = ..., columns: _Optional[_Iterable[_Union[Column, _Mapping]]] = ..., readings: _Optional[_Iterable[_Union[Reading, str]]] = ..., flow: _Optional[_Union[_cohort_pb2.Flow, _Mapping]] = ...) -> None: ...
 
 class Limits(_message.Message):
-    __slots__ = ("min_rows", "max_coefficient", "max_parameters_per_row", "min_cell", "require_masking", "max_levels", "min_label_rows", "drops_incomplete")
+    __slots__ = ("min_rows", "max_coefficient", "max_parameters_per_row", "min_cell", "require_masking", "max_levels", "min_label_rows", "drops_incomplete", "count_base")
     MIN_ROWS_FIELD_NUMBER: _ClassVar[int]
     MAX_COEFFICIENT_FIELD_NUMBER: _ClassVar[int]
     MAX_PARAMETERS_PER_ROW_FIELD_NUMBER: _ClassVar[int]
@@ -145,6 +147,7 @@ class Limits(_message.Message):
     MAX_LEVELS_FIELD_NUMBER: _ClassVar[int]
     MIN_LABEL_ROWS_FIELD_NUMBER: _ClassVar[int]
     DROPS_INCOMPLETE_FIELD_NUMBER: _ClassVar[int]
+    COUNT_BASE_FIELD_NUMBER: _ClassVar[int]
     min_rows: int
     max_coefficient: float
     max_parameters_per_row: float
@@ -153,7 +156,8 @@ class Limits(_message.Message):
     max_levels: int
     min_label_rows: int
     drops_incomplete: bool
-    def __init__(self, min_rows: _Optional[int] = ..., max_coefficient: _Optional[float] = ..., max_parameters_per_row: _Optional[float] = ..., min_cell: _Optional[int] = ..., require_masking: _Optional[bool] = ..., max_levels: _Optional[int] = ..., min_label_rows: _Optional[int] = ..., drops_incomplete: _Optional[bool] = ...) -> None: ...
+    count_base: int
+    def __init__(self, min_rows: _Optional[int] = ..., max_coefficient: _Optional[float] = ..., max_parameters_per_row: _Optional[float] = ..., min_cell: _Optional[int] = ..., require_masking: _Optional[bool] = ..., max_levels: _Optional[int] = ..., min_label_rows: _Optional[int] = ..., drops_incomplete: _Optional[bool] = ..., count_base: _Optional[int] = ...) -> None: ...
 
 class Column(_message.Message):
     __slots__ = ("name", "kind", "missing_rows", "malformed_rows", "labels", "has_unnamed", "measured", "whole", "non_negative", "positive", "zero_or_one", "magnitude", "constant_tag", "readings", "unit", "spellings", "as_written", "checks")
@@ -226,7 +230,7 @@ class Inspection(_message.Message):
     def __init__(self, rows_used: _Optional[int] = ..., findings: _Optional[_Iterable[_Union[Finding, _Mapping]]] = ..., people: _Optional[int] = ...) -> None: ...
 
 class Finding(_message.Message):
-    __slots__ = ("name", "unusable_rows", "unlisted_rows", "costly", "out_of_domain", "constant", "intervened", "odd_units", "gaps", "withheld_rows", "small_beside", "hides_variable", "hides_level")
+    __slots__ = ("name", "unusable_rows", "unlisted_rows", "costly", "out_of_domain", "constant", "intervened", "odd_units", "gaps", "withheld_rows", "small_beside", "hides_variable", "hides_level", "capped")
     NAME_FIELD_NUMBER: _ClassVar[int]
     UNUSABLE_ROWS_FIELD_NUMBER: _ClassVar[int]
     UNLISTED_ROWS_FIELD_NUMBER: _ClassVar[int]
@@ -240,6 +244,7 @@ class Finding(_message.Message):
     SMALL_BESIDE_FIELD_NUMBER: _ClassVar[int]
     HIDES_VARIABLE_FIELD_NUMBER: _ClassVar[int]
     HIDES_LEVEL_FIELD_NUMBER: _ClassVar[int]
+    CAPPED_FIELD_NUMBER: _ClassVar[int]
     name: str
     unusable_rows: int
     unlisted_rows: int
@@ -253,4 +258,5 @@ class Finding(_message.Message):
     small_beside: _containers.RepeatedScalarFieldContainer[str]
     hides_variable: str
     hides_level: str
-    def __init__(self, name: _Optional[str] = ..., unusable_rows: _Optional[int] = ..., unlisted_rows: _Optional[int] = ..., costly: _Optional[bool] = ..., out_of_domain: _Optional[bool] = ..., constant: _Optional[bool] = ..., intervened: _Optional[bool] = ..., odd_units: _Optional[bool] = ..., gaps: _Optional[int] = ..., withheld_rows: _Optional[int] = ..., small_beside: _Optional[_Iterable[str]] = ..., hides_variable: _Optional[str] = ..., hides_level: _Optional[str] = ...) -> None: ...
+    capped: bool
+    def __init__(self, name: _Optional[str] = ..., unusable_rows: _Optional[int] = ..., unlisted_rows: _Optional[int] = ..., costly: _Optional[bool] = ..., out_of_domain: _Optional[bool] = ..., constant: _Optional[bool] = ..., intervened: _Optional[bool] = ..., odd_units: _Optional[bool] = ..., gaps: _Optional[int] = ..., withheld_rows: _Optional[int] = ..., small_beside: _Optional[_Iterable[str]] = ..., hides_variable: _Optional[str] = ..., hides_level: _Optional[str] = ..., capped: _Optional[bool] = ...) -> None: ...

@@ -61,7 +61,7 @@ class Envelope(_message.Message):
     def __init__(self, protocol_version: _Optional[int] = ..., schema: _Optional[bytes] = ..., coding: _Optional[bytes] = ..., batch: _Optional[bytes] = ..., roster: _Optional[bytes] = ..., session: _Optional[bytes] = ..., namesakes: _Optional[_Iterable[bytes]] = ..., study: _Optional[_Union[StudyTag, _Mapping]] = ..., proposal: _Optional[bytes] = ..., covers: _Optional[_Iterable[bytes]] = ..., outline: _Optional[bytes] = ...) -> None: ...
 
 class Reply(_message.Message):
-    __slots__ = ("description", "inspection", "summand", "greeting", "fingerprint", "verdict", "cover", "exposed", "likeness")
+    __slots__ = ("description", "inspection", "summand", "greeting", "fingerprint", "verdict", "cover", "exposed", "likeness", "exposed_levels")
     DESCRIPTION_FIELD_NUMBER: _ClassVar[int]
     INSPECTION_FIELD_NUMBER: _ClassVar[int]
     SUMMAND_FIELD_NUMBER: _ClassVar[int]
@@ -71,6 +71,7 @@ class Reply(_message.Message):
     COVER_FIELD_NUMBER: _ClassVar[int]
     EXPOSED_FIELD_NUMBER: _ClassVar[int]
     LIKENESS_FIELD_NUMBER: _ClassVar[int]
+    EXPOSED_LEVELS_FIELD_NUMBER: _ClassVar[int]
     description: _schema_pb2.Description
     inspection: _schema_pb2.Inspection
     summand: bytes
@@ -80,7 +81,16 @@ class Reply(_message.Message):
     cover: Cover
     exposed: _containers.RepeatedScalarFieldContainer[str]
     likeness: _containers.RepeatedScalarFieldContainer[bytes]
-    def __init__(self, description: _Optional[_Union[_schema_pb2.Description, _Mapping]] = ..., inspection: _Optional[_Union[_schema_pb2.Inspection, _Mapping]] = ..., summand: _Optional[bytes] = ..., greeting: _Optional[_Union[Greeting, _Mapping]] = ..., fingerprint: _Optional[bytes] = ..., verdict: _Optional[_Union[Verdict, _Mapping]] = ..., cover: _Optional[_Union[Cover, _Mapping]] = ..., exposed: _Optional[_Iterable[str]] = ..., likeness: _Optional[_Iterable[bytes]] = ...) -> None: ...
+    exposed_levels: _containers.RepeatedCompositeFieldContainer[Levels]
+    def __init__(self, description: _Optional[_Union[_schema_pb2.Description, _Mapping]] = ..., inspection: _Optional[_Union[_schema_pb2.Inspection, _Mapping]] = ..., summand: _Optional[bytes] = ..., greeting: _Optional[_Union[Greeting, _Mapping]] = ..., fingerprint: _Optional[bytes] = ..., verdict: _Optional[_Union[Verdict, _Mapping]] = ..., cover: _Optional[_Union[Cover, _Mapping]] = ..., exposed: _Optional[_Iterable[str]] = ..., likeness: _Optional[_Iterable[bytes]] = ..., exposed_levels: _Optional[_Iterable[_Union[Levels, _Mapping]]] = ...) -> None: ...
+
+class Levels(_message.Message):
+    __slots__ = ("variable", "levels")
+    VARIABLE_FIELD_NUMBER: _ClassVar[int]
+    LEVELS_FIELD_NUMBER: _ClassVar[int]
+    variable: str
+    levels: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, variable: _Optional[str] = ..., levels: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Greeting(_message.Message):
     __slots__ = ("site_name", "require_masking", "masking_key", "features", "needs_approval", "gives_cover", "contents", "policy", "masks_in_ring", "kinds")
@@ -157,26 +167,44 @@ class Cover(_message.Message):
     def __init__(self, public_key: _Optional[bytes] = ..., holdings: _Optional[bytes] = ..., signature: _Optional[bytes] = ...) -> None: ...
 
 class Holdings(_message.Message):
-    __slots__ = ("forced", "variables")
+    __slots__ = ("forced", "variables", "keeps_groups", "cells")
     FORCED_FIELD_NUMBER: _ClassVar[int]
     VARIABLES_FIELD_NUMBER: _ClassVar[int]
+    KEEPS_GROUPS_FIELD_NUMBER: _ClassVar[int]
+    CELLS_FIELD_NUMBER: _ClassVar[int]
     forced: bool
     variables: _containers.RepeatedCompositeFieldContainer[Holding]
-    def __init__(self, forced: _Optional[bool] = ..., variables: _Optional[_Iterable[_Union[Holding, _Mapping]]] = ...) -> None: ...
+    keeps_groups: bool
+    cells: SealedCells
+    def __init__(self, forced: _Optional[bool] = ..., variables: _Optional[_Iterable[_Union[Holding, _Mapping]]] = ..., keeps_groups: _Optional[bool] = ..., cells: _Optional[_Union[SealedCells, _Mapping]] = ...) -> None: ...
+
+class SealedCells(_message.Message):
+    __slots__ = ("min_cell", "nonce", "keys", "bits")
+    MIN_CELL_FIELD_NUMBER: _ClassVar[int]
+    NONCE_FIELD_NUMBER: _ClassVar[int]
+    KEYS_FIELD_NUMBER: _ClassVar[int]
+    BITS_FIELD_NUMBER: _ClassVar[int]
+    min_cell: int
+    nonce: bytes
+    keys: _containers.RepeatedScalarFieldContainer[bytes]
+    bits: bytes
+    def __init__(self, min_cell: _Optional[int] = ..., nonce: _Optional[bytes] = ..., keys: _Optional[_Iterable[bytes]] = ..., bits: _Optional[bytes] = ...) -> None: ...
 
 class Holding(_message.Message):
-    __slots__ = ("present", "varies", "gaps", "observed", "levels")
+    __slots__ = ("present", "varies", "gaps", "observed", "levels", "intervened")
     PRESENT_FIELD_NUMBER: _ClassVar[int]
     VARIES_FIELD_NUMBER: _ClassVar[int]
     GAPS_FIELD_NUMBER: _ClassVar[int]
     OBSERVED_FIELD_NUMBER: _ClassVar[int]
     LEVELS_FIELD_NUMBER: _ClassVar[int]
+    INTERVENED_FIELD_NUMBER: _ClassVar[int]
     present: bool
     varies: bool
     gaps: bool
     observed: bool
     levels: _containers.RepeatedScalarFieldContainer[bool]
-    def __init__(self, present: _Optional[bool] = ..., varies: _Optional[bool] = ..., gaps: _Optional[bool] = ..., observed: _Optional[bool] = ..., levels: _Optional[_Iterable[bool]] = ...) -> None: ...
+    intervened: bool
+    def __init__(self, present: _Optional[bool] = ..., varies: _Optional[bool] = ..., gaps: _Optional[bool] = ..., observed: _Optional[bool] = ..., levels: _Optional[_Iterable[bool]] = ..., intervened: _Optional[bool] = ...) -> None: ...
 
 class MaskingKey(_message.Message):
     __slots__ = ("public_key", "signature", "certificates")

@@ -4,7 +4,18 @@ import os
 
 from darls_common._commands import run_program
 
-_COMMANDS = ("serve", "check", "studies", "approve", "decline", "certs", "health", "audit")
+_COMMANDS = (
+    "setup",
+    "serve",
+    "check",
+    "studies",
+    "approve",
+    "decline",
+    "forget",
+    "certs",
+    "health",
+    "audit",
+)
 _BLAS_THREADS = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",

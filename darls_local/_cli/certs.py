@@ -9,12 +9,20 @@ from darls_common._errors import InputError
 from darls_common._net import certificates, key_lists
 from darls_common._net.credentials import describe_folder
 from darls_common._terminal import aligned, printable
+from darls_local._cli.site_folder import CERTS, part_of
 from darls_local._guard.identity.access import COORDINATORS
 from darls_local._guard.identity.enrolment import REQUEST, install_bundle, make_request
 
 certs = typer.Typer(no_args_is_help=True, help="Set up mutual TLS with a coordinator.")
 
-Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The site's certificate folder.")]
+Folder = Annotated[
+    Path,
+    typer.Argument(
+        metavar="DIR",
+        help="The site's certificate folder, or the one that `setup` wrote.",
+        callback=lambda path: part_of(path, CERTS),
+    ),
+]
 
 
 @certs.command()

@@ -2,14 +2,26 @@
 
 import sys
 
+from darls_common._commands import Certs
 from darls_common._described import KINDS, WITHHELD, reading_name
 from darls_common._errors import InputError
 from darls_common._labels import did_you_mean, name_key
 from darls_common._terminal import aligned, printable
 from darls_common._v1 import schema_pb2
 from darls_common._v1.schema_pb2 import Column as Described
-from darls_local._cli.options import ConfigFile, PolicyFile, Query, Table
-from darls_local._guard.policy import load_policy
+from darls_local._cli.options import (
+    AuditLogFile,
+    ConfigFile,
+    OptionalApprovals,
+    PolicyFile,
+    Query,
+    StateFolder,
+    Table,
+)
+from darls_local._cli.site_folder import SiteOptions
+from darls_local._guard.disclosure.counts import coarsen
+from darls_local._guard.policy import Policy, load_policy
+from darls_local._guard.unprotected import unprotected
 
 _FLAGS = {
     "has_unnamed": "has unnamed values",
@@ -26,15 +38,22 @@ def check(
     query: Query = None,
     config: ConfigFile = None,
     policy: PolicyFile = None,
+    certs: Certs = None,
+    approvals: OptionalApprovals = None,
+    state: StateFolder = None,
+    audit_log: AuditLogFile = None,
 ) -> None:
-    """Show how a table is read, and what the site would tell a coordinator about it."""
+    """Show how a table is read, what a coordinator would be told, and what is unprotected."""
     from darls_local._guard.answers.description import describe
     from darls_local._guard.older import people_to_count
     from darls_local._tables import open_table, table_source
 
-    source = table_source(data, query)
+    options = SiteOptions(
+        data, query, config, policy, certs, approvals, state, audit_log
+    ).resolved()
+    source, policy = table_source(options.data, options.query), options.policy
     rules = load_policy(policy)
-    table = open_table(source, config)
+    table = open_table(source, options.config)
     rules = rules.for_rows(table.rows)
     size = f"{table.rows:,} rows and {len(table.names):,} columns"
     _say(f"{source}: {size} ({'; '.join(table.facts)})")
@@ -50,6 +69,8 @@ def check(
             )
 
     description = describe(table, source.stem, rules, schema_pb2.Schema())
+    if rules.protective:
+        coarsen(description, rules, table.rows)
     _say("\nA coordinator is told the site's name, its number of rows, the policy's limits, and:\n")
     header = ("column", "read as", "missing", "labels named", "flags")
     print(aligned([header, *map(_row, description.columns)]))
@@ -57,6 +78,8 @@ def check(
     told = {name_key(column.name) for column in description.columns}
     holders = "people" if people_to_count(table, rules) else "rows"
     remarks = [f"\nA label is named only if {rules.min_label_rows} or more {holders} hold it."]
+    if rules.protective:
+        remarks.append(f"Counts are rounded up to a multiple of {rules.count_base}.")
     if description.readings:
         remarks.append(
             f"Of the file it is told: {', '.join(map(reading_name, description.readings))}."
@@ -72,6 +95,26 @@ def check(
     if hidden := [name for key, name in table.names.items() if key not in told]:
         remarks.append(f"Not offered by the policy, and so not even named: {', '.join(hidden)}.")
     _say("\n".join(remarks))
+    _list_unprotected(rules, options)
+
+
+def _list_unprotected(policy: Policy, options: SiteOptions) -> None:
+    risks = unprotected(
+        policy,
+        certs=bool(options.certs),
+        approvals=bool(options.approvals),
+        state=bool(options.state),
+        audit_log=bool(options.audit_log),
+    )
+    if options.certs and not (options.certs / "certificate.pem").exists():
+        _say(f"\n{options.certs} has no certificate yet: run `darls-local certs install`.")
+    if risks:
+        _say("\nStill unprotected, if `serve` has the same options as this command:\n")
+        print(aligned([("risk", "closed by"), *risks]))
+    else:
+        _say("\nEvery protection is in force.")
+    if len(risks) > 1:
+        _say("\n`darls-local setup DIR` writes a set-up with the strict defaults.")
 
 
 def _say(text: str) -> None:

@@ -48,7 +48,8 @@ Table = Annotated[
     str,
     typer.Argument(
         envvar="DARLS_TABLE",
-        help="The site's table: a file, a folder of Parquet files, or a database's URL.",
+        help="The site's table: a file, a folder of Parquet files, or a database's URL. Or the "
+        "folder that `setup` wrote.",
     ),
 ]
 Query = Annotated[
@@ -65,6 +66,18 @@ PolicyFile = Annotated[
     Path | None,
     typer.Option(
         "--policy", envvar="DARLS_POLICY", metavar="FILE", help="What may leave the site."
+    ),
+]
+AuditLogFile = Annotated[
+    Path | None,
+    typer.Option(envvar="DARLS_AUDIT_LOG", metavar="FILE", help="Record each request here."),
+]
+StateFolder = Annotated[
+    Path | None,
+    typer.Option(
+        envvar="DARLS_STATE",
+        metavar="DIR",
+        help="Where the site remembers, across restarts, what it has released.",
     ),
 ]
 _APPROVALS = typer.Option(

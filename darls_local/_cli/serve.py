@@ -6,7 +6,6 @@ import os
 import signal
 import sys
 import time
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -18,6 +17,7 @@ from darls_common._labels import did_you_mean, name_key
 from darls_common._terminal import printable
 from darls_local._cli.options import (
     DEFAULT_LISTEN,
+    AuditLogFile,
     ConfigFile,
     Connect,
     Listen,
@@ -26,9 +26,11 @@ from darls_local._cli.options import (
     PolicyFile,
     ProxyUrl,
     Query,
+    StateFolder,
     Table,
     Threads,
 )
+from darls_local._cli.site_folder import SiteOptions
 from darls_local._guard.audit.log import AuditLog
 from darls_local._guard.policy import load_policy
 from darls_local._guard.protections import Upkeep, announce
@@ -50,42 +52,58 @@ def serve(
     query: Query = None,
     config: ConfigFile = None,
     policy: PolicyFile = None,
-    audit_log: Annotated[
-        Path | None,
-        typer.Option(envvar="DARLS_AUDIT_LOG", metavar="FILE", help="Record each request here."),
-    ] = None,
+    audit_log: AuditLogFile = None,
     approvals: OptionalApprovals = None,
     certs: Certs = None,
     insecure: Insecure = False,
     threads: Threads = None,
     metrics: MetricsAddress = None,
+    state: StateFolder = None,
 ) -> None:
     """Answer coordinators' requests for sums over a table, until stopped."""
+    given = SiteOptions(
+        data, query, config, policy, certs, approvals, state, audit_log, name, listen, connect
+    )
+    _serve(given.resolved(), insecure, proxy, metrics, threads)
+
+
+def _serve(
+    options: SiteOptions,
+    insecure: bool,
+    proxy: str | None,
+    metrics: str | None,
+    threads: int | None,
+) -> None:
     from darls_local._guard.approval.desk import Approvals, open_folder
     from darls_local._guard.gate import Site
+    from darls_local._guard.state import State
     from darls_local._serving.service import Service
     from darls_local._tables import open_table, table_source
 
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     _log_to_standard_error()
-    source = table_source(data, query)
-    name = (name or "").strip() or source.stem
+    source = table_source(options.data, options.query)
+    name = (options.name or "").strip() or source.stem
+    policy, approvals, audit_log = options.policy, options.approvals, options.audit_log
     rules = load_policy(policy)
     gate = masker = None
-    if certs:
+    if options.certs:
         from darls_local._guard.identity.access import Gate
         from darls_local._guard.masking.masker import Masker
 
-        gate = Gate(certs)
+        gate = Gate(options.certs)
         masker = Masker(gate.credentials, rules)
     elif rules.require_masking:
         raise InputError(f"{policy} sets require_masking, which needs TLS. Give --certs DIR.")
-    listen = listen or (None if connect else DEFAULT_LISTEN)
-    service = Service(name, gate, insecure, listen, connect, proxy, metrics)
+    listen = options.listen or (None if options.connect else DEFAULT_LISTEN)
+    service = Service(name, gate, insecure, listen, options.connect, proxy, metrics)
     audit = AuditLog(audit_log) if audit_log else None
     folder = open_folder(approvals) if approvals else None
+    state = State(options.state) if options.state else None
+    if state:
+        state.lock()
     private_key = gate.credentials.key_pem if gate else b""
-    table = open_table(source, config)
+    table = open_table(source, options.config)
     for column in rules.columns or ():
         if name_key(column) not in table.names:
             hint = did_you_mean(column, table.names.values())
@@ -93,11 +111,13 @@ def serve(
                 "The policy offers `%s`, which is no column of %s.%s", column, source, hint
             )
     studies = Approvals(folder, table, rules, audit) if folder else None
-    announce(gate, rules, policy, approvals, audit_log)
+    announce(gate, rules, policy, approvals, audit_log, options.state)
     upkeep = Upkeep(gate, studies)
     upkeep.tick()
     threads = threads or usable_cores()
-    site = Site(table, name, rules, audit, masker, private_key, studies, threads=threads)
+    site = Site(
+        table, name, rules, audit, masker, private_key, studies, threads=threads, state=state
+    )
     service.start(site, audit.writable if audit else lambda: True)
 
     with contextlib.suppress(KeyboardInterrupt, SystemExit):

@@ -6,6 +6,7 @@ import typer
 
 from darls_common._terminal import aligned, printable
 from darls_local._cli.options import ApprovalsFolder
+from darls_local._cli.site_folder import APPROVALS, part_of
 from darls_local._guard.approval.folder import Event, StudyFolder, Submission
 
 
@@ -16,7 +17,7 @@ def studies(
     ] = None,
 ) -> None:
     """List the studies that were submitted, and show in full those that wait for a decision."""
-    folder = StudyFolder(approvals)
+    folder = StudyFolder(part_of(approvals, APPROVALS))
     found = sorted(map(folder.find, [study] if study else folder.ids()), key=lambda s: s.submitted)
     parts = []
     for submission in found:
@@ -41,6 +42,7 @@ def details(submission: Submission) -> str:
     key = submission.coordinator_key
     proof = f"whose key is {key}" if key else "without a certificate, so this could be anyone"
     rows = [("Asked by", f"{submission.coordinator}, {proof}"), *submission.explanation]
+    rows += [("Has used" * (not place), text) for place, text in enumerate(submission.uses)]
     effects = submission.effects or ["none so far"]
     further = (
         "The approval also covers other effects among these columns. Each is then listed here."

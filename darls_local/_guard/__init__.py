@@ -1,11 +1,11 @@
 """
-All that decides what leaves a site. Every request passes through `gate.py`, and meets in turn:
+All that decides what leaves a site. Every request enters at `gate.py`, and meets in turn:
 
-who asks           access, enrolment
-for which study    approvals, studies, explanation, scope, ledger; or pin, first_release
-about which rows   policy, parsing, schema, rows, gaps
-what is said       answers, description, naming, readings, inspection, contents
-which sums         sums, limits, draws, fills, cache
-hidden how         masking, cover, company
-on what record     audit, audit_summary, protections
+identity/      who asks
+approval/      for which study
+disclosure/    on which rows and cells an answer may rest, by `policy.py`
+answers/       what is worked out
+masking/       whether enough other sites would hide it
+
+Every reply and refusal then leaves through `release.py`, onto the record in `audit/`.
 """

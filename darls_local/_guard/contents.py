@@ -15,17 +15,17 @@ def hash_contents(table: Table) -> bytes:
     """Identifiers and dates are no part of it, so a copy with new ones has the same hash."""
     rows = np.zeros(table.rows, np.uint64)
     for key, column in table.columns.items():
-        name = np.uint64(_word(key))
+        name = np.uint64(word_of(key))
         shift = _digits_to_drop(column)
         words = [_label_word(label, shift) for label in column.labels]
-        labels = _mixed(np.array(words, np.uint64) + name)
+        labels = mixed(np.array(words, np.uint64) + name)
         for start in range(0, table.rows, _CHUNK_ROWS):
             part = slice(start, start + _CHUNK_ROWS)
             cells = labels.take(column.codes[part])
             if column.numbers is not None:
                 numbers = column.numbers[part]
                 cells = np.where(
-                    np.isnan(numbers), cells, _mixed(_number_words(numbers, shift) + name)
+                    np.isnan(numbers), cells, mixed(_number_words(numbers, shift) + name)
                 )
             rows[part] += cells
     return sha256(np.sort(rows).astype("<u8").tobytes())
@@ -45,18 +45,18 @@ def _digits_to_drop(column: Column) -> int:
 def _label_word(label: str, shift: int) -> int:
     if (number := as_number(label)) is not None:
         return int(_number_words(np.array([number]), shift)[0])
-    return _word(value_key(label))
+    return word_of(value_key(label))
 
 
 def _number_words(numbers: NDArray[np.float64], shift: int) -> NDArray[np.uint64]:
     return ((numbers + 0.0).view(np.uint64) + np.uint64(2**shift // 2)) >> np.uint64(shift)
 
 
-def _word(text: str) -> int:
+def word_of(text: str) -> int:
     return int.from_bytes(sha256(text.encode(errors="replace"))[:8])
 
 
-def _mixed(words: NDArray[np.uint64]) -> NDArray[np.uint64]:
+def mixed(words: NDArray[np.uint64]) -> NDArray[np.uint64]:
     """SplitMix64's finaliser. Without it, cells could trade places within a row unnoticed."""
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         words ^= words >> np.uint64(shift)

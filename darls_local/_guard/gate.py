@@ -1,10 +1,11 @@
 """One table behind its policy. Every request, embedded or remote, passes through `Site.handle`."""
 
+from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING
 
 from darls_common._errors import InputError, RefusedError
-from darls_common._hashes import keyed_hash
+from darls_common._hashes import keyed_hash, sha256
 from darls_common._labels import MAX_TITLE
 from darls_common._net.protocol import qualified_name
 from darls_common._v1 import site_pb2
@@ -14,11 +15,13 @@ from darls_local._guard.approval.explanation import one_line
 from darls_local._guard.approval.folder import ID_BYTES
 from darls_local._guard.audit.log import AuditLog, Caller, Entry
 from darls_local._guard.contents import hash_contents
-from darls_local._guard.masking.statements import CoverCheck
+from darls_local._guard.disclosure.row_sets import RowSets
+from darls_local._guard.masking.statements import Statements
 from darls_local._guard.parsing import open_envelope, parse
 from darls_local._guard.policy import Policy, RequestBudget, refusal
 from darls_local._guard.release import Draft, ReleaseStep, Summand
 from darls_local._guard.schema import offered
+from darls_local._guard.state import State
 from darls_local._tables import Table
 
 if TYPE_CHECKING:
@@ -38,6 +41,7 @@ class Site:
         approvals: "Approvals | None" = None,
         *,
         threads: int = 1,
+        state: State | None = None,
     ) -> None:
         self._name = name
         self._policy = policy.for_rows(table.rows)
@@ -48,10 +52,22 @@ class Site:
         on_offer = repr(sorted(offered(table, policy))).encode()
         self._study_key = keyed_hash(private_key, b"studies" + table.digest + on_offer)
         self._contents = hash_contents(table)
-        self._answers = Answers(table, self._policy, private_key, audit is not None, threads)
-        self._cover = CoverCheck(policy, insists=approvals is not None)
+        state = state or State(approvals.state_folder if approvals else None)
+        self._sets = RowSets(table, self._policy, state)
+        remembers = (policy.protective or approvals) and not policy.pinned_schema
+        for submission in approvals.submissions() if approvals and remembers else ():
+            if submission.id == self._study_id(
+                submission.coordinator_key, sha256(submission.proposal)
+            ):
+                with suppress(InputError, RefusedError):  # the policy has since barred it
+                    older.recall_sums(submission, table, self._policy, self._sets)
+        sets = self._sets if remembers else None
+        self._answers = Answers(table, self._policy, sets, private_key, audit is not None, threads)
+        self._statements = Statements(policy, state, insists=approvals is not None)
         self._budget = RequestBudget(policy)
-        self._release = ReleaseStep(name, self._policy, self._fingerprint, masker, audit)
+        self._release = ReleaseStep(
+            name, self._policy, table.rows, self._fingerprint, masker, audit
+        )
 
     def handle(self, method: str, payload: bytes, caller: Caller) -> bytes:
         """Answer a serialised Request."""
@@ -70,31 +86,31 @@ class Site:
         name = self._name_in(request)
         self._name_study(request.study, entry)
         if method == "Submit":
-            verdict = self._approvals.submit(request, entry) if self._approvals else None
+            verdict = (
+                self._approvals.submit(request, entry, self._sets) if self._approvals else None
+            )
             return site_pb2.Reply(verdict=verdict)
         scope = self._approvals.scope(entry) if self._approvals else None
         if method == "Join":
-            roster = parse(site_pb2.Roster, request.roster)
+            roster = parse(site_pb2.Roster, request.roster, from_peer=True)
             return site_pb2.Reply(likeness=self._masking().join(roster, caller.key, self._contents))
         self._budget.spend()
-        question = Question(method, request, name, scope, entry)
+        session = self._masking().session(request.session) if request.session else None
+        if session:
+            self._statements.check_group(session)
+        pooled = self._statements.pooled(request, session) if session else None
+        question = Question(method, request, name, scope, entry, pooled)
         if method == "Describe":
             return site_pb2.Reply(description=self._answers.describe(question))
         if method == "Inspect":
             return site_pb2.Reply(inspection=self._answers.inspect(question))
         if method == "Cover":
-            company = self._answers.company(question)
-            return self._cover.answer(request, self._masking().session(request.session), company)
-        return self._summand(question)
-
-    def _summand(self, question: Question) -> Summand:
-        request = question.request
-        if not request.session:
-            if self._policy.require_masking:
-                raise refusal("require_masking", "this run does not use secure aggregation")
-            return Summand(self._answers.sum(question), None)
-        session = self._masking().session(request.session)
-        self._cover.require(request, session, lambda: self._answers.company(question))
+            share = self._answers.share(question)
+            return self._statements.answer(request, self._masking().session(request.session), share)
+        if session:
+            self._statements.require(request, session, lambda: self._answers.share(question))
+        elif self._policy.require_masking:
+            raise refusal("require_masking", "this run does not use secure aggregation")
         return Summand(self._answers.sum(question), session)
 
     def _greeting(self) -> site_pb2.Greeting:
@@ -114,11 +130,14 @@ class Site:
         )
 
     def _name_study(self, study: site_pb2.StudyTag, entry: Entry) -> None:
-        """Another coordinator, another table or more columns on offer make another study."""
         if study.digest:
-            whose = (entry.caller_key or "").encode()
-            entry.study = keyed_hash(self._study_key, whose + b"\0" + study.digest)[:ID_BYTES].hex()
+            entry.study = self._study_id(entry.caller_key, study.digest)
             entry.title = one_line(study.title[:MAX_TITLE])
+
+    def _study_id(self, coordinator: str | None, digest: bytes) -> str:
+        """Another coordinator, another table or more columns on offer make another study."""
+        whose = (coordinator or "").encode()
+        return keyed_hash(self._study_key, whose + b"\0" + digest)[:ID_BYTES].hex()
 
     def _name_in(self, request: site_pb2.Envelope) -> str:
         shared = self._fingerprint in request.namesakes

@@ -12,7 +12,9 @@ from darls_common._spec.features import FEATURES
 from darls_common._spec.releases import RELEASE_0_1, RELEASE_0_2, Release
 from darls_common._spec.vocabulary import first_beyond, known, reduced_to
 from darls_common._sums.kinds import KINDS
-from darls_common._v1 import site_pb2, sums_pb2
+from darls_common._v1 import schema_pb2, site_pb2, sums_pb2
+from darls_local._guard.disclosure.row_sets import RowSets
+from darls_local._guard.disclosure.selections import recall
 from darls_local._guard.policy import Policy, refusal
 from darls_local._tables import Table
 from darls_local._tables.identifiers.persons import People
@@ -67,3 +69,14 @@ def people_to_count(table: Table, policy: Policy) -> People | None:
 def expects_site_effects(policy: Policy, request: site_pb2.Envelope) -> bool:
     """A coordinator of 0.1.0 names no study and asks for them in every default run."""
     return bool(policy.pinned_schema) or not request.study.digest
+
+
+def answers_alone(other: site_pb2.Holdings) -> bool:
+    """A site of 0.2.0 does not say whether it requires masking, and is taken on trust."""
+    return other.HasField("keeps_groups") and not other.keeps_groups
+
+
+def recall_sums(submission: "Submission", table: Table, policy: Policy, sets: RowSets) -> None:
+    """Release 0.2.0 kept with each approval the schemas that it had summed over."""
+    for stored in submission.schemas:
+        recall(table, policy, schema_pb2.Schema.FromString(stored), sets)

@@ -31,13 +31,16 @@ def open_envelope(payload: bytes) -> site_pb2.Envelope:
     return request
 
 
-def parse(kind: type[_M], payload: bytes) -> _M:
+def parse(kind: type[_M], payload: bytes, from_peer: bool = False) -> _M:
+    """Another site may say more than this one knows. A coordinator may not ask for more."""
     try:
         if len(payload) > 2 * _MAX_FIELDS:
             _limit_fields(payload)
         message = kind.FromString(payload)
     except DecodeError:
         raise InputError("the request is malformed.") from None
+    if from_peer:
+        return message
     size = message.ByteSize()
     message.DiscardUnknownFields()
     if message.ByteSize() != size:

@@ -14,6 +14,10 @@ from darls_common._errors import RefusedError
 from darls_common._net.protocol import FINGERPRINT_PATTERN
 
 _DAY = 24 * 3600
+# With two, each could take its own share from the total, and so learn the other's.
+FEWEST_MASKED_SITES = 3
+_FEWEST_PEOPLE = 3  # where `min_cell` does not say
+_COUNT_BASE = 5  # as statistical offices round
 
 _Count = Annotated[int, Field(strict=True, ge=1, lt=2**32)]
 _Bound = Annotated[float, Field(strict=True, gt=0)]
@@ -35,6 +39,7 @@ class Policy(BaseModel):
     max_requests_per_day: _Count | None = None  # over all coordinators
     pinned_schema: str | None = None  # None admits any schema
     require_masking: bool = False
+    min_sites: Annotated[_Count, Field(ge=2)] = 2  # in a masked sum
     peers: tuple[str, ...] = ()  # the fingerprints of sites that each sum must include
 
     @model_validator(mode="after")
@@ -46,7 +51,24 @@ class Policy(BaseModel):
             raise ValueError("`peers` lists fingerprints, as `darls-local certs show` prints them")
         if self.peers and not self.require_masking:
             raise ValueError("`peers` protects nothing without `require_masking = true`")
+        if self.min_sites > 2 and not self.require_masking:
+            raise ValueError("`min_sites` protects nothing without `require_masking = true`")
         return self
+
+    @property
+    def protective(self) -> bool:
+        """Whether the disclosure rules apply. A pin fixes one study, as its steward saw it."""
+        return (self.min_cell > 1 or self.require_masking) and not self.pinned_schema
+
+    @property
+    def least_people(self) -> int:
+        """By whom two answers may differ."""
+        return max(self.min_cell, _FEWEST_PEOPLE)
+
+    @property
+    def count_base(self) -> int:
+        """Of which each count that describes the table is a multiple."""
+        return -(-self.min_cell // _COUNT_BASE) * _COUNT_BASE if self.protective else 1
 
     def in_brief(self) -> str:
         """The rules that differ from the defaults. It names no column, peer or pin."""
@@ -65,6 +87,21 @@ class Policy(BaseModel):
             return self
         levels = min(self.max_levels, self.max_levels_per_row * rows)
         return self.model_copy(update={"max_levels": int(levels)})
+
+
+# DataSHIELD's default limits, and masking. `darls-local setup` writes these.
+STRICT = Policy(
+    format_version=1,
+    min_cell=3,
+    min_label_rows=3,
+    max_parameters_per_row=0.33,
+    max_levels=40,
+    max_levels_per_row=0.33,
+    min_rows=10,
+    require_masking=True,
+    min_sites=FEWEST_MASKED_SITES,
+    max_requests_per_day=20000,
+)
 
 
 def load_policy(path: Path | None) -> Policy:

@@ -24,6 +24,7 @@ def announce(
     policy_file: Path | None,
     approvals: Path | None,
     audit_log: Path | None,
+    state: Path | None = None,
 ) -> None:
     if gate is None:
         _log.info("TLS: off. Messages are in plain text, and whoever reaches the port can ask.")
@@ -35,6 +36,10 @@ def announce(
     _log.info("Policy: %s%s.", f"{policy_file}: " if policy_file else "", policy.in_brief())
     _log.info("Approvals: %s.", f"required, kept in {approvals}" if approvals else "not required")
     _log.info("Audit log: %s.", audit_log or "none")
+    if state or approvals:
+        _log.info("State: kept in %s.", state or f"{approvals}, with the approvals")
+    elif policy.protective:
+        _log.warning("State: none. A restart forgets what has been released; give --state DIR.")
 
 
 class Upkeep:

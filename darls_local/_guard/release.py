@@ -15,6 +15,7 @@ from darls_common._net.protocol import UnknownSessionError, refusing_rule
 from darls_common._v1 import site_pb2
 from darls_local._guard.approval.scope import NotApprovedError
 from darls_local._guard.audit.log import AuditLog, Caller, Entry
+from darls_local._guard.disclosure.counts import coarsen
 from darls_local._guard.policy import Policy
 
 if TYPE_CHECKING:
@@ -36,12 +37,14 @@ class ReleaseStep:
         self,
         site_name: str,
         policy: Policy,
+        rows: int,
         fingerprint: bytes,
         masker: "Masker | None",
         audit: AuditLog | None,
     ) -> None:
         self._site_name = site_name
         self._policy = policy
+        self._rows = rows
         self._fingerprint = fingerprint
         self._masker = masker
         self._audit = audit
@@ -67,6 +70,8 @@ class ReleaseStep:
 
     def _protected(self, draft: Draft, payload: bytes, entry: Entry) -> site_pb2.Reply:
         if isinstance(draft, site_pb2.Reply):
+            if self._policy.protective:
+                coarsen(draft, self._policy, draft.description.rows or self._rows)
             return draft
         if draft.session is None or self._masker is None:
             return site_pb2.Reply(summand=draft.values.astype("<f8", copy=False).tobytes())

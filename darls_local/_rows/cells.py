@@ -1,6 +1,7 @@
 """The cells of all one- and two-way tables of a selection, over the values present."""
 
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,33 +18,48 @@ class Group:
 
     variable: int
     bits: _Bits
+    place: int  # among all the groups, in an order that is the same at every site
 
 
 class CellCounter:
     """
-    Rows are packed into bits, so that a large table needs little time and memory. Given each row's
-    person, it is the people in a cell that make it small.
+    Rows are packed into bits, so that a large table needs little time and memory. It is the people
+    in a cell that make it small.
     """
 
-    def __init__(
-        self, selection: Selection, arm: NDArray[np.bool_], people: NDArray[np.int64] | None = None
-    ) -> None:
+    def __init__(self, selection: Selection, arm: NDArray[np.bool_] | None = None) -> None:
         self._count = selection.count
-        self._people = people
+        self._people = selection.people()
         self._groups: dict[int, list[Group]] = {}
-        variables = selection.variables
+        variables, places = selection.variables, count()
         # By name, so that nothing depends on the order in which a schema lists things.
         for j in sorted(range(len(variables)), key=lambda j: name_key(variables[j].name)):
-            if selection.is_categorical(j):
-                values, labels = selection.values(j), variables[j].levels
-                levels = sorted(range(len(labels)), key=lambda level: labels[level])
-                self._groups[j] = [Group(j, np.packbits(arm & (values == a))) for a in levels]
-            elif j in selection.gaps:
-                self._groups[j] = [Group(j, np.packbits(arm & selection.holds(j)))]
+            values, labels = selection.levels(j), variables[j].levels
+            if arm is not None:
+                values[~arm] = -1
+            levels = sorted(range(len(labels)), key=labels.__getitem__) or [0]
+            self._groups[j] = [Group(j, np.packbits(values == a), next(places)) for a in levels]
+        # The cells of a number without gaps are those of the other variable alone.
+        self._whole = {
+            j for j in self._groups if not (selection.is_categorical(j) or j in selection.gaps)
+        }
 
-    def small_cells(self, min_cell: int) -> list[tuple[Group, Group]]:
+    def large_cells(self, min_cell: int) -> NDArray[np.bool_]:
+        """For each pair of groups, by their places."""
+        groups = [group for own in self._groups.values() for group in own]
+        bits = np.array([group.bits for group in groups])
+        counts = np.array([np.bitwise_count(bits & own).sum(axis=1) for own in bits])
+        large = counts > self._most_rows(min_cell - 1)
+        for first, second in zip(*np.nonzero((counts >= min_cell) & ~large), strict=True):
+            large[first, second] = self.heads(groups[first], groups[second]) >= min_cell
+        return large
+
+    def small_cells(
+        self, min_cell: int, exempt: NDArray[np.bool_] | None = None
+    ) -> list[tuple[Group, Group]]:
         """Those of the smallest groups first. A group beside itself is a one-way cell."""
         groups = [group for own in self._groups.values() for group in own if group.bits.any()]
+        groups = [group for group in groups if group.variable not in self._whole]
         groups.sort(key=lambda group: _size(group.bits))
         bits = np.array([group.bits for group in groups])
         most_rows, cells = self._most_rows(min_cell - 1), []
@@ -51,6 +67,8 @@ class CellCounter:
             counts = np.bitwise_count(bits[place:] & group.bits).sum(axis=1)
             suspects = np.flatnonzero((counts > 0) & (counts <= most_rows))
             cells += [(group, groups[place + other]) for other in suspects]
+        if exempt is not None:
+            cells = [(a, b) for a, b in cells if a is b or not exempt[a.place, b.place]]
         return [cell for cell in cells if self.heads(*cell) < min_cell]
 
     def heads(self, first: Group, second: Group) -> int:
@@ -75,6 +93,10 @@ class CellCounter:
         for level in self._groups[j]:
             level.bits = level.bits & ~rows
         return np.unpackbits(rows, count=self._count).astype(bool)
+
+
+def group_count(selection: Selection) -> int:
+    return sum(len(variable.levels) or 1 for variable in selection.variables)
 
 
 def _size(bits: _Bits) -> int:

@@ -1,6 +1,7 @@
 """Which of a site's rows count under a schema."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -34,11 +35,14 @@ class Selection:
         self._missing_values = list(schema.missing_values)
         self._lookups: dict[int, NDArray[Any]] = {}
         self._blanked: dict[int, NDArray[np.bool_]] = {}
+        self._origins = table.origins
+        self._capped: dict[int, tuple[NDArray[np.intp], NDArray[np.float64]]] = {}
+        self.incomplete = schema.incomplete
         self.variables = list(schema.variables)
         self.unusable: dict[int, NDArray[np.bool_]] = {}  # only variables that cost rows
         self.gaps: dict[int, int] = {}  # rows used without a value; only variables with any
         self.withheld: dict[int, int] = {}  # how many of these do have one in the table
-        self.used = np.ones(table.rows, bool) if table.eligible is None else table.eligible.copy()
+        self.used = np.ones(table.rows, bool)
         for j in range(len(self.variables)):
             rows = is_gap(self.all_values(j))
             if schema.incomplete:
@@ -50,6 +54,15 @@ class Selection:
         self.count = int(np.count_nonzero(self.used))
         self.intervened = self._find_interventions(table, site_name, schema)
 
+    @cached_property
+    def origins(self) -> NDArray[np.intp]:
+        """The places of the rows used in the site's whole table."""
+        return np.flatnonzero(self.used) if self._origins is None else self._origins[self.used]
+
+    @property
+    def capped(self) -> set[int]:
+        return {j for j, (rows, _) in self._capped.items() if self.used[rows].any()}
+
     def is_categorical(self, j: int) -> bool:
         return is_categorical(self.variables[j].family)
 
@@ -59,23 +72,39 @@ class Selection:
             return np.full(len(self.used), self._gap(j))
         variable = self.variables[j]
         if not self.is_categorical(j):
-            return recoded(raw, variable, self._missing_values).as_numbers()
+            numbers = recoded(raw, variable, self._missing_values).as_numbers()
+            if j in self._capped:
+                numbers = numbers.copy()
+                numbers.put(*self._capped[j])
+            return numbers
         if j not in self._lookups:
             self._lookups[j] = level_lookup(recoded(raw, variable, self._missing_values), variable)
         return self._lookups[j].take(raw.codes)
 
     def values(self, j: int) -> NDArray[Any]:
         """For the rows used, after any transform. The array is the caller's to change."""
-        return self._transformed(j, self._untransformed(j))
+        return self._transformed(j, self.untransformed(j))
 
     def present(self, j: int) -> NDArray[Any]:
         """`values` without the gaps."""
-        values = self._untransformed(j)
+        values = self.untransformed(j)
         return self._transformed(j, values[~is_gap(values)] if j in self.gaps else values)
 
     def holds(self, j: int) -> NDArray[np.bool_]:
         """Which of the rows used have a value."""
-        return ~is_gap(self._untransformed(j))
+        return ~is_gap(self.untransformed(j))
+
+    def levels(self, j: int) -> NDArray[np.int64]:
+        """For the rows used: a level's number, or 0 for any number; -1 for a gap."""
+        if self.is_categorical(j):
+            return np.maximum(self.values(j), -1).astype(np.int64)
+        return self.holds(j).astype(np.int64) - 1
+
+    def merged(self, j: int) -> NDArray[np.bool_]:
+        """The rows used in which the study's `merge` has changed a number."""
+        if (raw := self._columns[j]) is None or not self.variables[j].merges:
+            return np.zeros(self.count, bool)
+        return (recoded(raw, self.variables[j], ()).as_numbers() != raw.as_numbers())[self.used]
 
     def people(self) -> NDArray[np.int64] | None:
         """For the rows used, as `Rows.people`."""
@@ -102,10 +131,32 @@ class Selection:
             self.gaps[j] = self.gaps.get(j, 0) + count
             self.withheld[j] = self.withheld.get(j, 0) + count
 
+    def drop(self, rows: NDArray[np.bool_]) -> None:
+        """Stop using these of the rows used."""
+        if not rows.any():
+            return
+        blanked, self._blanked, self.withheld = self._blanked, {}, {}
+        self.used[np.flatnonzero(self.used)[rows]] = False
+        self.count -= int(np.count_nonzero(rows))
+        vars(self).pop("origins", None)
+        remaining = {j: marks[~rows] for j, marks in self.intervened.items()}
+        self.intervened = {j: marks for j, marks in remaining.items() if marks.any()}
+        gaps = {j: int(np.count_nonzero(~self.holds(j))) for j in self.gaps}
+        self.gaps = {j: count for j, count in gaps.items() if count}
+        for j, marks in blanked.items():
+            self.withhold(j, marks[~rows])
+
+    def cap(self, j: int, numbers: NDArray[np.float64]) -> None:
+        """Read these in place of a variable's numbers, in every row where they are not NaN."""
+        before = self.all_values(j)
+        if len(rows := np.flatnonzero(~np.isnan(numbers) & (numbers != before))):
+            earlier = self._capped.get(j, (rows[:0], numbers[:0]))
+            self._capped[j] = np.append(earlier[0], rows), np.append(earlier[1], numbers[rows])
+
     def _gap(self, j: int) -> float:
         return MISSING if self.is_categorical(j) else np.nan
 
-    def _untransformed(self, j: int) -> NDArray[Any]:
+    def untransformed(self, j: int) -> NDArray[Any]:
         values = self.all_values(j)[self.used]
         if j in self._blanked:
             values[self._blanked[j]] = self._gap(j)

@@ -65,8 +65,6 @@ class Table:
     dates: dict[str, WrittenDates] = field(default_factory=dict)  # for a study's formulas
     withheld_after: dict[str, tuple[Decision, ...]] = field(default_factory=dict)
     intervened: dict[str, NDArray[np.bool_]] = field(default_factory=dict)
-    eligible: NDArray[np.bool_] | None = None  # the rows that a study may use, if not all
-    blanked: dict[str, NDArray[np.uint8]] = field(default_factory=dict)  # its gaps, as packed bits
     people: People | None = None  # if some have several rows
     knows_people: bool = False  # a column or the config tells whether any have
     origins: NDArray[np.int64] | None = None  # of a cohort: its rows' places in the whole table

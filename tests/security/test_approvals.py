@@ -6,6 +6,7 @@ import time
 from contextlib import ExitStack
 from itertools import count
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -181,23 +182,20 @@ def test_no_two_sums_differ_by_one_row_even_across_a_restart(ragged, folder):
     assert ask(site, "Inspect", request("Inspect", without=4)).inspection.rows_used == 198
     fewer = request("Tally")
     fewer.schema.variables.add(name="ward", family="bernoulli", levels=["a", "b"])
-    with pytest.raises(RefusedError, match="would drop fewer than 3"):
-        ask(site, "Tally", fewer)
+    assert summand(site, "Tally", fewer)[0] == 195
     more = request("Tally", without=4)
     more.schema.variables[2].levels.append("rare")
-    with pytest.raises(RefusedError, match="other values of `stage`"):
-        ask(site, "Tally", more)
+    assert summand(site, "Tally", more)[0] == 198
 
 
-def test_a_level_cannot_be_turned_into_gaps(ragged, folder):
+def test_a_level_cannot_be_turned_into_one_gap(ragged, folder):
     site, proposal = asking_site(ragged, folder), site_pb2.Proposal(reading={"incomplete": True})
     request = approved(site, folder, proposal)("Tally")
     request.schema.incomplete = True
     request.schema.variables[2].levels.append("rare")
-    ask(site, "Tally", request)
+    assert summand(site, "Tally", request)[5:9].sum() == 200
     request.schema.variables[2].levels.pop()
-    with pytest.raises(RefusedError, match="other values of `stage`"):
-        ask(site, "Tally", request)
+    assert summand(site, "Tally", request)[5:8].sum() == 197
 
 
 @pytest.fixture
@@ -214,24 +212,13 @@ def small_cells(files, folder, tmp_path):
     return site, both, alone
 
 
-def test_a_column_that_was_left_out_can_be_inspected_again_but_not_summed(small_cells):
-    site, both, alone = small_cells
-    first = ask(site, "Inspect", both)
-    ask(site, "Tally", alone)
-    assert ask(site, "Inspect", both) == first
-    with pytest.raises(RefusedError, match="other values of `smoker`"):
-        ask(site, "Tally", both)
-    both.schema.pooled_rows = 400  # the flag for odd units rests on a sum
-    with pytest.raises(RefusedError, match="other values of `smoker`"):
-        ask(site, "Inspect", both)
-
-
-def test_what_the_policy_withheld_stays_withheld(small_cells):
-    site, both, alone = small_cells
-    smokers = summand(site, "Tally", both)[3:5]
-    assert smokers.sum() == 197
+@pytest.mark.parametrize("step", [1, -1])
+def test_what_the_policy_withholds_leaves_no_small_difference(small_cells, step):
+    site, *requests = small_cells
+    first, second = (summand(site, "Tally", request)[3:5] for request in requests[::step])
+    assert min(first.sum(), second.sum()) < 200
     # The difference would be the small cells of `smoker` by `stage`.
-    assert (summand(site, "Tally", alone)[3:5] == smokers).all()
+    assert not np.isin(np.abs(first - second), [1, 2]).any()
 
 
 def test_a_damaged_decision_approves_nothing(files, folder):

@@ -84,12 +84,21 @@ def test_a_study_cannot_single_out_a_site_by_its_experiments(sites, run, interve
 
 
 def test_experiments_run_once_the_stewards_declare_them(sites, run, certs):
-    configs = dict.fromkeys(["north", "south"], 'intervened = ["age"]')
-    with sites(configs=configs, strict=NAMES) as addresses:
-        assert len(run(addresses, north=["age"], south=["age"])[0]) == 3
+    arms = at(*NAMES, arm=["age", "none"] * 100)
+    configs = dict.fromkeys(NAMES, 'intervention_column = "arm"')
+    with sites(arms, configs, strict=NAMES) as addresses:
+        assert len(run(addresses)[0]) == 3
         result = learn(list(addresses.values()), certs=certs.coordinator, bootstrap=0)
     assert result.secure_aggregation
     assert ("age", "cost") in {(edge.source, edge.target) for edge in result.edges}
+
+
+@pytest.mark.parametrize("places", [["west"], ["north", "south"]], ids=str)
+@pytest.mark.parametrize("config", ['intervened = ["age"]', 'intervention_column = "arm"'])
+def test_an_experiment_at_one_or_two_sites_is_not_masked(sites, run, places, config):
+    edit = at(*places, arm=["age", "none"] * 100)
+    with sites(edit, dict.fromkeys(places, config), strict=NAMES) as addresses:
+        assert run(addresses)[0] == {"smoker", "cost"}
 
 
 def test_a_study_and_a_config_cannot_single_one_out_together(sites, run):
@@ -117,13 +126,23 @@ def without(**lacking):
     [
         (without(north="cost", south="cost"), "", {"cost"}),
         (without(west="cost"), "", {"cost"}),
-        (without(north="cost", south="age"), "", {"cost", "age"}),
+        (without(north="cost"), "", {"cost"}),
+        (at("north", smoker="no"), "", {"smoker"}),
         (at("north", "south", cost=1.0), "", {"cost"}),
         (at("west", smoker=["heavy", "light"] * 100), "", {"smoker"}),
         (few_costs, "[variables.cost]\nmissing_values = [0.5, 1.5]", {"cost"}),
         (few_costs, '[variables.cost]\nfamily = "gaussian"\nmerge = {1 = [0.5, 1.5]}', {"cost"}),
     ],
-    ids=["only here", "filled only here", "pair", "known", "levels", "missing codes", "merges"],
+    ids=[
+        "only here",
+        "filled only here",
+        "two holders",
+        "one kind",
+        "known",
+        "levels",
+        "missing codes",
+        "merges",
+    ],
 )
 def test_a_variable_that_would_show_one_sites_sums_is_left_out(sites, run, edit, declared, lost):
     with sites(edit) as addresses:
@@ -133,9 +152,14 @@ def test_a_variable_that_would_show_one_sites_sums_is_left_out(sites, run, edit,
     assert any(f"`{gone}`" in text and "`require_masking` at west" in text for text in warnings)
 
 
-def test_a_site_of_one_kind_of_patient_keeps_its_variables(sites, run):
-    with sites(at("west", smoker="no"), strict=NAMES) as addresses:
-        assert len(run(addresses)[0]) == 3
+def test_a_level_of_one_site_counts_as_missing_and_the_variable_stays(sites, run):
+    def edit(name, frame):
+        return frame.assign(smoker=frame.smoker.mask((frame.index < 20) & (name == "west"), "pipe"))
+
+    with sites(edit) as addresses:
+        kept, warnings = run(addresses)
+    assert len(kept) == 3
+    assert any("`smoker` counts as missing where it is `pipe`" in text for text in warnings)
 
 
 @pytest.mark.usefixtures("any_coordinator")

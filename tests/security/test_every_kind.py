@@ -47,7 +47,7 @@ ALWAYS_REFUSED = {
     "require_masking": True,
 }
 TESTED_BELOW = {"max_coefficient", "max_levels_per_row", "max_requests_per_day", "incomplete"}
-NOT_ABOUT_A_SUM = {"format_version", "min_label_rows", "peers"}
+NOT_ABOUT_A_SUM = {"format_version", "min_label_rows", "peers", "min_sites"}
 
 
 def request_of(kind, rpc, **changes):
@@ -78,8 +78,9 @@ def test_each_rule_refuses_each_kind(files, kind, rpc):
     refusals += [(limited, "max_requests_per_day"), (site(max_levels_per_row=0.01), "max_levels")]
     if request.batch.groups and request.batch.groups[0].coefficients:
         refusals.append((site(max_coefficient=0.1), "max_coefficient"))
+    # `min_cell` may first drop the rows of small levels, and so leave too few.
     for strict, rule in refusals:
-        with pytest.raises(RefusedError, match=f"`{rule}`"):
+        with pytest.raises(RefusedError, match=f"`{rule}`" + "|`min_rows`" * (rule == "min_cell")):
             ask(strict, rpc, request)
     request.schema.incomplete = True
     with pytest.raises(RefusedError, match="`incomplete`"):
@@ -128,7 +129,7 @@ def test_no_answer_made_of_counts_has_a_small_one(files, kind):
     counts = (lax == lax.round()).all()
     assert counts == (kind in changes) == (counts and 1 in lax)
     if kind == "Counts":
-        with pytest.raises(RefusedError, match=r"`min_cell`.* a node and its parents"):
+        with pytest.raises(RefusedError, match=r"`min_cell`.* a cell of fewer"):
             ask(Site(table, "north", Policy(min_cell=3)), "Sums", request)
     elif counts:
         strict = summand(Site(table, "north", Policy(min_cell=3)), "Sums", request)
@@ -175,7 +176,7 @@ def test_a_larger_table_has_no_small_cell_in_the_marked_arm(tmp_path):
     request.schema.variables[4].family = "bernoulli"
     request.schema.variables[4].levels[:] = ["low", "high"]
     assert set(summand(Site(table, "north", Policy()), "Counts", request)) == {0, 10}
-    with pytest.raises(RefusedError, match=r"`min_cell`.* one arm"):
+    with pytest.raises(RefusedError, match=r"`min_cell`.* by .* by "):
         ask(Site(table, "north", Policy(min_cell=3)), "Counts", request)
 
 

@@ -90,7 +90,7 @@ def test_a_lone_gap_is_not_counted_by_level():
     schema = schema_for("uy")
     schema.variables[1].count_present = True
     sums = tally(open_table(frame), "north", STRICT, schema)
-    assert set(sums[1:4] - sums[6:9]) <= {0, 3}
+    assert set(sums[1:4] - sums[6:9]) <= {0, 5}
     assert set(tally(open_table(frame), "north", Policy(), schema)[6:9] - sums[1:4]) == {0, -1}
 
 

@@ -33,7 +33,7 @@ def test_masking_changes_neither_graph_nor_score(files, certs):
 
 
 def test_a_study_runs_under_the_strict_policy(certs, tmp_path):
-    files = write_clinics(tmp_path, rows=600)
+    files = write_clinics(tmp_path, ("north", "south", "west"), rows=400)
     strict = learn_masked(files, certs, **tomllib.loads(STRICT.read_text()))
     assert strict.converged
     assert set(map(frozenset, graph(strict))) == set(map(frozenset, graph(learn(files))))

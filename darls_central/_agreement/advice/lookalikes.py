@@ -23,7 +23,8 @@ def warn_of_lookalikes(
             continue
         shared = blanks[first].keys() & blanks[second].keys()
         counts = {blanks[first][key] for key in shared} - {0, rows}
-        if len(counts) >= _TELLING_COUNTS and all(
+        rounded = descriptions[first].limits.count_base > 1  # and so more often equal by chance
+        if len(counts) >= _TELLING_COUNTS * (1 + rounded) and all(
             blanks[first][key] == blanks[second][key] for key in shared
         ):
             remarks.warn(

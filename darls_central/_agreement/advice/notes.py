@@ -33,6 +33,14 @@ def notes_on(agreement: Agreement) -> list[str]:
         for site in agreement.sites
         if site.rows_dropped
     ]
+    rounding = [site for site in agreement.sites if site.limits.count_base > 1]
+    if any(site.rows_dropped or site.gaps for site in rounding):
+        base = max(site.limits.count_base for site in rounding)
+        notes.append(
+            f"At {listed(site.name for site in rounding)}, the policy rounds counts up to a "
+            f"multiple of {base}. It sets a few further rows or values aside at random, so that "
+            "no two answers differ by one patient."
+        )
     return notes + notes_on_cohort(agreement) + _notes_on_gaps(agreement, used)
 
 

@@ -28,6 +28,7 @@ _ADVICE = {
     "one: the site's log now shows it, with the line for the policy.",
     "require_masking": "Run with --certs and two or more sites, none of them embedded, and "
     "without --masking off.",
+    "min_sites": "Add sites that require masking, or ask the steward to lower the number.",
     "peers": "Add the sites that it requires to the study, or ask its steward to change the list.",
 }
 

@@ -6,6 +6,7 @@ Gaps are not counted. Pooled ranks come from these.
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -34,17 +35,19 @@ class Bins(Kind[Floats]):
     def partial(self, problems: Problems, design: Design, weigh: Weigher) -> Partial:
         columns = [design.rows.column(node) for node in problems.nodes.tolist()]
         present = [np.sort(values[~np.isnan(values)]) for values in columns]
-        if design.least_cell > 1:  # neighbours in value may lie in different parts
-            return tuple(present)
         return (np.array(list(map(_between, present, problems.values))),)
 
     def compute(self, problems: Problems, parts: Parts) -> Floats:
         if parts.least_cell == 1:
             return super().compute(problems, parts)
-        pieces = parts.map(lambda design, weigh: self.partial(problems, design, weigh))
-        ordered = (np.sort(np.concatenate(each)) for each in zip(*pieces, strict=True))
-        grouped = [_in_groups(values, parts.least_cell) for values in ordered]
-        return np.array(list(map(_between, grouped, problems.values)))
+        # Neighbours in value may lie in different parts.
+        counts = []
+        for node, cuts in zip(problems.nodes.tolist(), problems.values, strict=True):
+            pieces = parts.map(partial(_values_and_people, node))
+            values = np.concatenate([values for values, _ in pieces])
+            people = np.concatenate([own * len(pieces) + k for k, (_, own) in enumerate(pieces)])
+            counts.append(_between(_microaggregated(values, people, parts.least_cell), cuts))
+        return np.array(counts)
 
     def likeness(self, problem: Problem, coding: Coding) -> Hashable:
         return len(problem.values) // 32
@@ -76,11 +79,28 @@ def _between(ordered: Floats, cuts: Floats) -> Floats:
     return np.diff(np.searchsorted(ordered, cuts), prepend=0, append=len(ordered)).astype(float)
 
 
-def _in_groups(ordered: Floats, size: int) -> Floats:
-    """Each run of `size` neighbours moves to its mean, so that no cuts can part them."""
-    if len(ordered) < size:
+def _values_and_people(node: int, design: Design, weigh: Weigher) -> tuple[Floats, Ints]:
+    values, people = design.rows.column(node), design.rows.people
+    present = np.flatnonzero(~np.isnan(values))
+    return values[present], present if people is None else people[present]
+
+
+def _microaggregated(values: Floats, people: Ints, size: int) -> Floats:
+    """Neighbours move to their mean in groups of `size` people, so that no cuts can part them."""
+    order = np.argsort(values, kind="stable")
+    ordered, owners = values[order], np.unique(people[order], return_inverse=True)[1]
+    if (heads := int(owners.max(initial=-1)) + 1) < size:
         return ordered[:0]
     groups = np.arange(len(ordered)) * (len(ordered) // size) // len(ordered)
+    while heads < len(ordered):
+        small = np.bincount(np.unique(groups * heads + owners) // heads) < size
+        if not small.any():
+            break
+        # Each small group joins a neighbour: the even ones the next, and the odd the one before.
+        places = np.flatnonzero(small)
+        starts = np.ones(len(small), np.int64)
+        starts[np.minimum(places | 1, len(small) - 1)] = 0
+        groups = (np.cumsum(starts) - 1)[groups]
     return np.sort((np.bincount(groups, ordered) / np.bincount(groups))[groups])
 
 

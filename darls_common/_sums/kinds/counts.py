@@ -25,7 +25,9 @@ class Counts(ParentsKind[Floats]):
 
     def exposure(self, problems: Problems, coding: Coding) -> Exposure:
         cells = int(self.sizes(problems.group, coding).max())
-        return Exposure(self.members(problems, coding), cells, 0.0, True)
+        members = coding.variable_of[np.column_stack([problems.parents, problems.nodes])].tolist()
+        tables = tuple(tuple(j for j in table if j < coding.count) for table in members)
+        return Exposure(self.members(problems, coding), cells, 0.0, True, tables)
 
     def partial(self, problems: Problems, design: Design, weigh: Weigher) -> Partial:
         members = np.column_stack([problems.parents, problems.nodes])

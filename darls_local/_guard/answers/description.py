@@ -11,6 +11,7 @@ from darls_common._v1 import schema_pb2
 from darls_common._v1.schema_pb2 import Column as Described
 from darls_common._variables import is_categorical
 from darls_local._guard.answers.decisions import describe_findings, describe_reading, readings
+from darls_local._guard.disclosure.dominance import capped
 from darls_local._guard.disclosure.labels import common_labels
 from darls_local._guard.older import people_to_count
 from darls_local._guard.policy import Policy
@@ -63,6 +64,7 @@ def _limits(policy: Policy) -> schema_pb2.Limits:
         max_levels=min(policy.max_levels, largest),
         min_label_rows=min(policy.min_label_rows, largest),
         drops_incomplete=policy.incomplete == "drop",
+        count_base=min(policy.count_base, largest) * policy.protective,
     )
 
 
@@ -96,7 +98,8 @@ def _describe_column(
         described.kind = Described.KIND_NUMBER
         described.malformed_rows = sum(stray.values())
         rows = {label: count for label, count in rows.items() if label not in stray}
-        values = column.as_numbers()
+        owners = people.of_rows if people else None
+        values = capped(column.as_numbers(), owners, policy, bool(variable.transform))
         _describe_numbers(described, values[~np.isnan(values)], bool(variable.transform))
         like_codes = len(rows) <= (MAX_CODES if described.whole else 2)
         declared_numeric = not categorical and bool(variable.family or variable.transform)

@@ -15,12 +15,16 @@ from darls_local._guard.answers.description import describe
 from darls_local._guard.answers.inspection import inspect, tally
 from darls_local._guard.answers.sums import Sums
 from darls_local._guard.approval.pin import Pin
+from darls_local._guard.approval.rows_shown import in_words
 from darls_local._guard.approval.scope import Scope
 from darls_local._guard.audit.log import Entry
-from darls_local._guard.disclosure.selections import select, select_rows
-from darls_local._guard.masking.holders import MaskingGroup
+from darls_local._guard.disclosure.row_sets import RowSets
+from darls_local._guard.disclosure.selections import History, Pooled, select, select_rows
+from darls_local._guard.masking.holders import Share
 from darls_local._guard.parsing import parse
 from darls_local._guard.policy import Policy
+from darls_local._guard.schema import usable_columns
+from darls_local._rows.selection import Selection
 from darls_local._tables import Table
 
 
@@ -30,15 +34,23 @@ class Question(NamedTuple):
     site_name: str  # in this run
     scope: Scope | None  # of its approval, if the site asks for one
     entry: Entry
+    pooled: Pooled | None = None  # in a masked session
 
 
 class Answers:
     def __init__(
-        self, table: Table, policy: Policy, private_key: bytes, audited: bool, threads: int
+        self,
+        table: Table,
+        policy: Policy,
+        sets: RowSets | None,
+        private_key: bytes,
+        audited: bool,
+        threads: int,
     ) -> None:
         self._table = table
         self._policy = policy
         self._pinned = policy.pinned_schema is not None
+        self._sets = sets
         self._audited = audited
         self._threads = threads
         self._secret = keyed_hash(private_key, b"resampling" + table.digest)
@@ -61,18 +73,23 @@ class Answers:
 
     def inspect(self, question: Question) -> schema_pb2.Inspection:
         schema = self._schema(question)
+        table = self._table_under(schema, question)
         # The flag for odd units rests on a mean.
-        table = self._table_under(schema, question, summed=bool(schema.pooled_rows))
-        inspection = inspect(table, question.site_name, self._policy, schema)
+        history = History(self._sets, bool(schema.pooled_rows), question.pooled)
+        inspection = inspect(table, question.site_name, self._policy, schema, history)
         question.entry.variables = [variable.name for variable in schema.variables]
         return inspection
 
-    def company(self, question: Question) -> MaskingGroup:
+    def share(self, question: Question) -> Share:
         schema = self._schema(question)
-        table = self._table_under(schema, question, summed=False)
-        selection = select(table, question.site_name, self._policy, schema)
+        table = self._table_under(schema, question)
+        # What this group has summed over before is what it will sum over again.
+        schema.pooled_cells = True
+        pooled = question.pooled and question.pooled._replace(vouched=lambda: None)
+        history = History(self._sets, False, pooled)
+        selection = select(table, question.site_name, self._policy, schema, history)
         question.entry.variables = [variable.name for variable in schema.variables]
-        return MaskingGroup(selection, schema, table, question.site_name, self._policy)
+        return Share(selection, schema, table, question.site_name, self._policy)
 
     def sum(self, question: Question) -> Floats:
         method, entry = question.method, question.entry
@@ -88,22 +105,26 @@ class Answers:
 
     def _tally(self, question: Question) -> Floats:
         schema = self._schema(question)
-        table = self._table_under(schema, question, summed=True)
-        values = tally(table, question.site_name, self._policy, schema)
+        table = self._table_under(schema, question)
+        values = tally(table, question.site_name, self._policy, schema, self._history(question))
         question.entry.variables = [variable.name for variable in schema.variables]
         question.entry.kinds = ["Tally"]
+        if question.scope and not schema.survey:
+            used = select(table, question.site_name, self._policy, schema, self._history(question))
+            question.scope.note_use(in_words(used.count, used.heads(), self._table))
         # A survey also counts rows that the pinned schema drops, so the site abstains.
         return np.zeros_like(values) if schema.survey and self._pinned else values
 
     def _prepare(self, question: Question) -> Prepared:
         request, entry = question.request, question.entry
-        key = (question.site_name, request.schema, request.coding, question.scope and entry.study)
+        whose = question.scope and entry.study, question.pooled and question.pooled.group
+        key = (question.site_name, request.schema, request.coding, *whose)
         if prepared := self._cache.get(key):
             return prepared
         schema, coding = self._schema(question), parse(sums_pb2.Coding, request.coding)
         self._check_words(question, coding)
-        table = self._table_under(schema, question, summed=True)
-        rows = select_rows(table, question.site_name, self._policy, schema)
+        table = self._table_under(schema, question)
+        rows = select_rows(table, question.site_name, self._policy, schema, self._history(question))
         return self._cache.build(
             key,
             rows,
@@ -124,10 +145,17 @@ class Answers:
         if question.scope:
             question.scope.check_words(message)
 
-    def _table_under(self, schema: schema_pb2.Schema, question: Question, summed: bool) -> Table:
-        table = question.scope.table_under(schema, summed) if question.scope else self._table
+    def _history(self, question: Question) -> History:
+        return History(self._sets, False, question.pooled)
+
+    def _table_under(self, schema: schema_pb2.Schema, question: Question) -> Table:
+        table = self._table
+        if question.scope:
+            question.scope.check(schema)
         # Finding the pin takes a pass over the table, so it is done only if anything needs it.
         if (self._audited or self._pinned) and not schema.survey:
-            selection = select(table, question.site_name, self._policy, schema)
+            selection = Selection(
+                table, question.site_name, schema, usable_columns(table, self._policy, schema)
+            )
             question.entry.schema_pin = self._pin.check(selection, schema)
         return table

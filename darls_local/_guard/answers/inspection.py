@@ -12,10 +12,12 @@ from darls_common._sums.kind import Exposure
 from darls_common._sums.rows import Rows
 from darls_common._v1 import schema_pb2
 from darls_local._guard.disclosure import limits
-from darls_local._guard.disclosure.selections import select, select_rows
+from darls_local._guard.disclosure.counts import to_nearest
+from darls_local._guard.disclosure.selections import History, select, select_rows
 from darls_local._guard.policy import Policy
 from darls_local._guard.schema import usable_columns
 from darls_local._rows.cells import CellCounter
+from darls_local._rows.heads import heads_by
 from darls_local._rows.losses import costly_variables, hidden_groups
 from darls_local._rows.reading import UNLISTED, is_gap, level_lookup, recoded
 from darls_local._rows.selection import Selection
@@ -26,9 +28,13 @@ _LARGEST_SUM = 1e15
 
 
 def inspect(
-    table: Table, site_name: str, policy: Policy, schema: schema_pb2.Schema
+    table: Table,
+    site_name: str,
+    policy: Policy,
+    schema: schema_pb2.Schema,
+    history: History | None = None,
 ) -> schema_pb2.Inspection:
-    selection = select(table, site_name, policy, schema)
+    selection = select(table, site_name, policy, schema, history or History())
     heads = selection.heads()
     enough = heads >= policy.min_rows
     inspection = schema_pb2.Inspection(rows_used=selection.count if enough else 0)
@@ -44,7 +50,11 @@ def inspect(
             finding.hides_variable = selection.variables[k].name
             finding.hides_level = selection.variables[k].levels[level]
         finding.gaps = selection.gaps.get(j, 0)
-        finding.withheld_rows = selection.withheld.get(j, 0)
+        # Rounded down, so that the gaps less these are the blanks rounded up, as in Describe.
+        finding.withheld_rows = (
+            selection.withheld.get(j, 0) // policy.count_base * policy.count_base
+        )
+        finding.capped = enough and j in selection.capped
         if j in selection.unusable:
             finding.unusable_rows = int(np.count_nonzero(selection.unusable[j]))
         if selection.is_categorical(j) and (finding.unusable_rows or finding.gaps):
@@ -93,11 +103,15 @@ def _has_odd_units(z: NDArray[np.float64], pooled_rows: int) -> bool:
 
 
 def tally(
-    table: Table, site_name: str, policy: Policy, schema: schema_pb2.Schema
+    table: Table,
+    site_name: str,
+    policy: Policy,
+    schema: schema_pb2.Schema,
+    history: History | None = None,
 ) -> NDArray[np.float64]:
     if schema.survey:
         return _survey(table, policy, schema)
-    rows = select_rows(table, site_name, policy, schema)
+    rows = select_rows(table, site_name, policy, schema, history or History())
     widest = max(variable.width for variable in rows.variables)
     exposure = Exposure(np.arange(len(rows.variables)), widest, 0.0, False)
     limits.check_exposure(exposure, rows.count, policy)
@@ -135,8 +149,10 @@ def _count_present(rows: Rows, schema: schema_pb2.Schema, policy: Policy) -> lis
         for group in groups if variable.levels else [~is_gap(values)]:
             present = np.bitwise_count(held & np.packbits(group)).sum(axis=1, dtype=np.int64)
             size = np.count_nonzero(group)
-            present[size - present < policy.min_cell] = size
-            counts.append(np.where(present < policy.min_cell, 0, present))
+            if policy.protective:
+                shown = size - to_nearest((size - present).astype(float), policy)
+                present = np.where(present < policy.min_cell, 0, np.maximum(shown, policy.min_cell))
+            counts.append(present)
     return counts
 
 
@@ -149,7 +165,9 @@ def _survey(table: Table, policy: Policy, schema: schema_pb2.Schema) -> NDArray[
         column = recoded(raw, variable, schema.missing_values)
         lookup = level_lookup(column, variable)
         lookup[lookup == UNLISTED] = len(variable.levels)
-        known = lookup >= 0
-        parts.append(np.bincount(lookup[known], column.counts[known], len(variable.levels) + 1))
-    counts = np.concatenate(parts)
-    return np.where(counts < policy.min_cell, 0.0, counts)
+        levels, size = lookup[column.codes], len(variable.levels) + 1
+        known = levels >= 0
+        owners = table.people.of_rows[known] if table.people else None
+        enough = heads_by(levels[known], owners, size) >= policy.min_cell
+        parts.append(np.bincount(levels[known], minlength=size) * enough)
+    return to_nearest(np.concatenate(parts).astype(float), policy)

@@ -39,9 +39,8 @@ class Sums:
         # Once glibc has freed a block this large it keeps smaller ones for reuse. Otherwise each
         # temporary array comes fresh from the system, which doubles the time of a sum.
         np.empty(30 * 2**20, dtype=np.uint8)
-        limits.check_two_way_tables(rows, policy)
         limits.check_products(self._coding, policy)
-        self._rows = rows.count
+        self._rows = rows
         self._people = 0 if rows.people is None else int(rows.people.max()) + 1
         if coding.HasField("filling"):
             with np.errstate(all="ignore"):
@@ -58,7 +57,10 @@ class Sums:
         with np.errstate(all="ignore"):
             groups = self._read(method, batch)
             for _, problems, exposure in groups:
-                limits.check_problems(problems, exposure, self._rows, self._policy, self._people)
+                limits.check_problems(
+                    problems, exposure, self._rows.count, self._policy, self._people
+                )
+                limits.check_strata(exposure, self._rows, self._policy)
             values = np.concatenate(self._compute_all(groups))
         if np.isnan(values).any():
             raise InputError("the request's values are too extreme to compute with")
@@ -100,6 +102,4 @@ class Sums:
         with np.errstate(all="ignore"):
             values = kind.compute(problems, self._parts).ravel()
         limits.check_answer(values, exposure, self._policy)
-        if exposure.counts_rows:
-            limits.check_arms(kind, problems, self._design, self._weights.of, self._policy)
         return values

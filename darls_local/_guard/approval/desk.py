@@ -4,7 +4,7 @@ import logging
 import os
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -15,9 +15,9 @@ from darls_common._v1 import site_pb2
 from darls_local._guard import older
 from darls_local._guard.approval.explanation import explain, one_line
 from darls_local._guard.approval.folder import StudyFolder, Submission
-from darls_local._guard.approval.rows_used import NotApprovedError
-from darls_local._guard.approval.scope import Scope
+from darls_local._guard.approval.scope import NotApprovedError, Scope
 from darls_local._guard.audit.log import AuditLog, Entry
+from darls_local._guard.disclosure.row_sets import RowSets
 from darls_local._guard.parsing import parse
 from darls_local._guard.policy import Policy
 from darls_local._tables import Table
@@ -61,7 +61,7 @@ class Approvals:
         self._scopes: dict[str, tuple[Submission, Scope]] = {}
         self._lock = threading.RLock()
 
-    def submit(self, request: site_pb2.Envelope, entry: Entry) -> site_pb2.Verdict:
+    def submit(self, request: site_pb2.Envelope, entry: Entry, sets: RowSets) -> site_pb2.Verdict:
         """Put a study before the steward, unless it is there, and say how it stands."""
         proposal = parse(site_pb2.Proposal, request.proposal)
         outline = parse(site_pb2.Outline, request.outline)
@@ -73,7 +73,7 @@ class Approvals:
                 submission = self._folder.submission(entry.study) and self._held(entry.study)
                 state = submission and self._folder.standing(submission).state
             if submission is None:
-                submission = self._draft(proposal, outline, request.proposal, entry)
+                submission = self._draft(proposal, outline, request.proposal, entry, sets)
             if state in (None, "expired"):
                 self._file(submission)
                 entry.outcome = "submitted"
@@ -105,6 +105,19 @@ class Approvals:
                 raise NotApprovedError(_WHY_NOT[state].format(submission.id))
         return scope
 
+    @property
+    def state_folder(self) -> Path:
+        """For a daemon without --state."""
+        return self._folder.path / "state"
+
+    def submissions(self) -> list[Submission]:
+        """A damaged one is reported when its study asks."""
+        found: list[Submission] = []
+        for study in self._folder.ids():
+            with suppress(InputError):
+                found += filter(None, [self._folder.submission(study)])
+        return found
+
     def log_decisions(self) -> None:
         """Copy into the audit log what the steward has decided, and what has expired."""
         with self._lock:
@@ -123,7 +136,12 @@ class Approvals:
             self._folder.save(submission)
 
     def _draft(
-        self, proposal: site_pb2.Proposal, outline: site_pb2.Outline, raw: bytes, entry: Entry
+        self,
+        proposal: site_pb2.Proposal,
+        outline: site_pb2.Outline,
+        raw: bytes,
+        entry: Entry,
+        sets: RowSets,
     ) -> Submission:
         with self._private_errors():
             others = filter(None, map(self._held, self._folder.ids()))
@@ -140,7 +158,7 @@ class Approvals:
             coordinator=entry.caller,
             coordinator_key=entry.caller_key,
             submitted=datetime.now(UTC),
-            explanation=explain(proposal, outline, self._table, self._policy),
+            explanation=explain(proposal, outline, self._table, self._policy, sets),
             proposal=raw,
             features=offer.features,
             kinds=offer.kinds,
@@ -163,18 +181,15 @@ class Approvals:
         if (submission := self._folder.submission(study)) is None:
             raise NotApprovedError(_WHY_NOT["waiting"].format(study))
 
-        def remember(schema: bytes) -> None:
+        def note_use(rows: str) -> None:
             with self._lock, self._private_errors():
-                self._folder.save(
-                    submission.model_copy(update={"schemas": [*submission.schemas, schema]})
-                )
-                submission.schemas.append(schema)
+                if rows not in submission.uses:
+                    submission.uses = [*submission.uses, rows][-_MAX_EFFECTS:]
+                    self._folder.save(submission)
 
         proposal = site_pb2.Proposal.FromString(submission.proposal)
         words = older.approved_in(submission).words
-        scope = Scope(
-            proposal.reading, words, self._table, self._policy, submission.schemas, remember
-        )
+        scope = Scope(proposal.reading, words, self._table, self._policy, note_use)
         self._scopes[study] = submission, scope
 
     def _log_events(self, submission: Submission) -> None:

@@ -7,6 +7,8 @@ from darls_common._sums.kinds import KINDS
 from darls_common._v1 import schema_pb2, site_pb2
 from darls_common._v1.schema_pb2 import Column as Described
 from darls_local._guard.answers.description import describe
+from darls_local._guard.approval.rows_shown import rows_shown
+from darls_local._guard.disclosure.row_sets import RowSets
 from darls_local._guard.policy import Policy
 from darls_local._tables import Table
 
@@ -25,7 +27,11 @@ def columns_under(table: Table, policy: Policy, reading: schema_pb2.Schema) -> l
 
 
 def explain(
-    proposal: site_pb2.Proposal, outline: site_pb2.Outline, table: Table, policy: Policy
+    proposal: site_pb2.Proposal,
+    outline: site_pb2.Outline,
+    table: Table,
+    policy: Policy,
+    sets: RowSets,
 ) -> list[tuple[str, str]]:
     """Headings and their text. A blank heading continues the one before."""
     if len(proposal.title) > MAX_TITLE or len(proposal.purpose) > MAX_PURPOSE:
@@ -38,7 +44,7 @@ def explain(
     parts = {
         "Purpose": [proposal.purpose or "none given"],
         "Sites": [", ".join(outline.site_names or proposal.sites)],
-        "Rows": [_rows(table, used, reading.incomplete and policy.incomplete == "use")],
+        "Rows": rows_shown(table, policy, reading, used, sets),
         "Columns": [_column(column, declared.get(name_key(column.name))) for column in used],
         "Missing": [f"{', '.join(reading.missing_values)} in every column"]
         * bool(reading.missing_values),
@@ -62,13 +68,6 @@ def explain(
         for heading, lines in parts.items()
         for number, line in enumerate(lines)
     ]
-
-
-def _rows(table: Table, used: list[Described], incomplete: bool) -> str:
-    people = f" of {table.people.of_rows.max() + 1:,} people" if table.people else ""
-    if incomplete or not any(column.missing_rows for column in used):
-        return f"all {table.rows:,} rows{people}"
-    return f"those of the {table.rows:,} rows{people} that have a value in every column used"
 
 
 def _column(column: Described, declared: schema_pb2.Variable | None) -> str:

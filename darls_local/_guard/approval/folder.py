@@ -47,7 +47,8 @@ class Submission(_Stored):
     kinds: tuple[str, ...] = ()
     words: list[str] | None = None
     effects: list[str] = []  # that the study has asked about so far
-    schemas: list[bytes] = []  # those that have fixed which rows and cells count
+    uses: list[str] = []  # the rows and people that its sums have rested on
+    schemas: list[bytes] = []  # those that release 0.2.0 summed over
     logged: int = 0  # how many of its events the audit log has
 
 

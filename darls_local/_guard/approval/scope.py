@@ -2,23 +2,33 @@
 What one approval lets a coordinator ask.
 
 A run tries several schemas on its way, so no single one can be approved. The proposal fixes the
-columns and how each is read, and `ledger.py` the rows.
+columns and how each is read, and the rule on sets of rows does the rest.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from google.protobuf.message import Message
 
+from darls_common._errors import RefusedError
 from darls_common._labels import MISSING_LEVEL, label_key, name_key
 from darls_common._spec.reading import declared
 from darls_common._spec.vocabulary import Vocabulary, first_beyond
 from darls_common._v1.schema_pb2 import Schema, Variable
 from darls_common._variables import is_categorical
 from darls_local._guard.approval.explanation import columns_under
-from darls_local._guard.approval.rows_used import Ledger, departure
-from darls_local._guard.approval.rows_used import NotApprovedError as NotApprovedError
 from darls_local._guard.policy import Policy
 from darls_local._tables import Table
+
+
+class NotApprovedError(RefusedError):
+    """The request is not covered by an approval that is in force."""
+
+
+def departure(what: str) -> RefusedError:
+    return NotApprovedError(
+        f"the approved study does not cover this request: {what}. Change the study, or its "
+        "`title`, so that the steward is asked again."
+    )
 
 
 class Scope:
@@ -28,8 +38,7 @@ class Scope:
         words: Vocabulary,
         table: Table,
         policy: Policy,
-        summed: Sequence[bytes],
-        remember: Callable[[bytes], None],
+        note_use: Callable[[str], None],
     ) -> None:
         self._reading = reading
         self._words = words
@@ -37,7 +46,7 @@ class Scope:
         self._table = table
         described = columns_under(table, policy, reading)
         self._measured = {name_key(column.name) for column in described if column.measured}
-        self._ledger = Ledger(table, policy, summed, remember)
+        self.note_use = note_use  # tells the steward which rows the study has rested on
 
     def check_words(self, message: Message) -> None:
         if later := first_beyond(self._words, message):
@@ -55,11 +64,9 @@ class Scope:
         if not asked >= self._declared.keys():
             raise departure("it leaves out some of the study's codes")
 
-    def table_under(self, schema: Schema, summed: bool) -> Table:
-        """The table as this schema may see it. Once it is `summed` over, it binds later ones."""
+    def check(self, schema: Schema) -> None:
         self._check_codes(schema)
         self._check_variables(schema)
-        return self._table if schema.survey else self._ledger.table_under(schema, summed)
 
     def _check_codes(self, schema: Schema) -> None:
         if declared(schema) != declared(self._reading):

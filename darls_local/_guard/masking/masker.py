@@ -9,6 +9,7 @@ import os
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from cryptography import x509
@@ -43,14 +44,24 @@ class Session:
     pairs: list[tuple[bytes, bool]]  # for each partner: the shared key, and whether we add
     peers: dict[bytes, x509.Certificate]  # by their masking keys
     certified_key: certs.PrivateKey
-    cleared: set[bytes] = field(default_factory=set)  # the schemas under which we have cover
+    keys: dict[bytes, bytes]  # shared with each other site, for what they tell each other
+    secret: bytes
+    # By schema: those under which sums may leave, and those of them that statements have cleared.
+    cleared: set[bytes] = field(default_factory=set)
+    stated: set[bytes] = field(default_factory=set)
+    vouched: dict[bytes, NDArray[np.bool_]] = field(default_factory=dict)
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Of the other sites, as their certificates give them."""
+        return sorted(map(certs.name_of, self.peers.values()))
 
     def sign(self, subject: bytes, holdings: bytes) -> site_pb2.Cover:
         signature = certs.sign(self.certified_key, self._statement(subject, self.own_key, holdings))
         return site_pb2.Cover(public_key=self.own_key, holdings=holdings, signature=signature)
 
-    def verified(self, subject: bytes, covers: Sequence[site_pb2.Cover]) -> list[bytes]:
-        """The holdings that other sites have signed, each site's once."""
+    def verified(self, subject: bytes, covers: Sequence[site_pb2.Cover]) -> dict[bytes, bytes]:
+        """The holdings that other sites have signed, by their masking keys."""
         holdings = {}
         for cover in covers:
             if (key := cover.public_key) == self.own_key:
@@ -61,7 +72,7 @@ class Session:
             except (KeyError, InvalidSignature):
                 raise RefusedError("another site's statement is not properly signed.") from None
             holdings[key] = cover.holdings
-        return list(holdings.values())
+        return holdings
 
     def _statement(self, subject: bytes, key: bytes, holdings: bytes) -> bytes:
         return _HOLDINGS_SIGNED_AS + self.name + subject + key + holdings
@@ -107,8 +118,13 @@ class Masker:
         ]
         partners = _neighbours(own, publics) if roster.ring else publics
         shared = [pair for member, pair in zip(peers, pairs, strict=True) if member in partners]
+        keys = {
+            peer: keyed_hash(key, b"cells") for peer, (key, _) in zip(peers, pairs, strict=True)
+        }
+        secret = keyed_hash(private.private_bytes_raw(), name)
         with self._lock:
-            self._sessions[name] = Session(name, own, shared, peers, self._credentials.key)
+            key = self._credentials.key
+            self._sessions[name] = Session(name, own, shared, peers, key, keys, secret)
             if len(self._sessions) > _MAX_SESSIONS:
                 del self._sessions[next(iter(self._sessions))]
         # A site that the coordinator has set up could test guesses, so `peers` says who may.

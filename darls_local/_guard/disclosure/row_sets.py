@@ -1,0 +1,170 @@
+"""
+The sets of rows that a site has answered on, in any study, of which no two may differ by a few.
+
+One partition is of the rows used. Each column has another, by who held a value and at which level.
+"""
+
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from darls_common._glm import Ints
+from darls_common._hashes import keyed_hash, sha256
+from darls_common._labels import name_key
+from darls_local._guard.disclosure import exports, partitions
+from darls_local._guard.disclosure.partitions import Mask
+from darls_local._guard.policy import Policy, refusal
+from darls_local._guard.state import Arrays, State
+from darls_local._rows.selection import Selection
+from darls_local._tables import Table
+
+_MAX_READINGS = 2000
+_MAX_CONDITIONS = 2000
+_RECORD = "rows-"
+
+
+class RowSets:
+    """In its methods, `j` is a variable of the selection, or None for the rows as a whole."""
+
+    def __init__(self, table: Table, policy: Policy, state: State | None = None) -> None:
+        self.rows = table.rows
+        self._people = table.people.of_rows if table.people else None
+        self._secret = table.digest
+        self._policy = policy
+        self._state = state or State()
+        self._name = _RECORD + sha256(table.digest)[:12].hex()
+        self._kept: Arrays = self._state.load(self._name)
+        self._in_other_exports = self._load_digests()
+        self.lock = threading.RLock()
+
+    def order(self, selection: Selection, j: int | None) -> Ints:
+        """The rows used, in the secret order in which they are set aside."""
+        places = np.full(self.rows, -1)
+        places[selection.origins] = np.arange(selection.count)
+        ordered = places[self._order(selection, j)]
+        return ordered[ordered >= 0]
+
+    def to_leave_out(self, selection: Selection, j: int | None) -> Mask:
+        blocks, labels = self._blocks(selection, j), self._labels(selection, j)
+        if blocks.max() == labels.min() == labels.max():  # as with every complete number
+            return np.zeros(selection.count, bool)
+        least, order = self._policy.least_people, self._order(selection, j)
+        rows = partitions.to_leave_out(blocks, labels, self._people, least, order)
+        return rows[selection.origins]
+
+    def already_split(self, selection: Selection, j: int | None) -> Mask:
+        """The rows used of whose block the selection leaves some out, so that more may follow."""
+        blocks = self._blocks(selection, j)
+        split = np.bincount(blocks[self._labels(selection, j) == 0], minlength=blocks.max() + 1)
+        return (split > 0)[blocks[selection.origins]]
+
+    def near_another_export(self, selection: Selection) -> int | None:
+        """A variable whose values are nearly those that were summed over in another export."""
+        for j in range(len(selection.variables)):
+            earlier = self._in_other_exports.get(_key(selection, j))
+            if earlier is not None and selection.holds(j).any():
+                digest = exports.digest_of(selection, j)
+                if exports.nearly_same(digest, earlier, self._policy.least_people):
+                    return j
+        return None
+
+    def has(self, reading: bytes) -> bool:
+        return f"used {reading.hex()}" in self._kept
+
+    def restore(self, reading: bytes, selection: Selection) -> Selection:
+        """Set aside just what was set aside when this reading was first summed over."""
+        selection.drop(~self._unpack(f"used {reading.hex()}")[selection.origins])
+        for j in range(len(selection.variables)):
+            if (name := f"gaps {reading.hex()} {_key(selection, j)}") in self._kept:
+                selection.withhold(j, self._unpack(name)[selection.origins])
+        return selection
+
+    def record(self, reading: bytes, selection: Selection) -> None:
+        if self._count("used ") >= _MAX_READINGS:
+            raise refusal("min_cell", f"the table has been read in {_MAX_READINGS:,} ways already")
+        kept = dict(self._kept)
+        kept[f"used {reading.hex()}"] = np.packbits(self._labels(selection, None) > 0)
+        for j in (None, *range(len(selection.variables))):
+            labels, key = self._labels(selection, j), _key(selection, j)
+            kept[f"blocks {key}"] = partitions.refined(self._blocks(selection, j), labels)
+            if j in selection.withheld:
+                kept[f"gaps {reading.hex()} {key}"] = np.packbits(labels == 0)
+            if j is not None and self._state.folder:
+                digest = exports.digest_of(selection, j)
+                kept[f"digest {digest[0, -1]:x} {key}"] = digest
+        self._keep(kept)
+
+    def admit_condition(self, rows: Mask) -> None:
+        """
+        Refuse or remember the rows of the whole table that meet a condition within a formula.
+
+        A formula's value cannot be mended by setting rows aside, as a cohort can.
+        """
+        with self.lock:
+            if (name := f"condition {sha256(np.packbits(rows).tobytes()).hex()}") in self._kept:
+                return
+            least = self._policy.least_people
+            if self._count("condition ") >= _MAX_CONDITIONS:
+                raise refusal("min_cell", f"{_MAX_CONDITIONS:,} conditions have been used already")
+            for other in self._comparable_sets():
+                if any(0 < self._heads(apart) < least for apart in (rows ^ other, rows ^ ~other)):
+                    raise refusal(
+                        "min_cell",
+                        f"a condition sets fewer than {least} people apart, by itself or beside "
+                        "one of this or an earlier study. Make it coarser, or use the earlier one",
+                    )
+            self._keep(self._kept | {name: np.packbits(rows)})
+
+    def _comparable_sets(self) -> Iterator[Mask]:
+        yield np.zeros(self.rows, bool)
+        yield from (self._unpack(name) for name in self._kept if name.startswith("condition "))
+
+    def _heads(self, rows: Mask) -> int:
+        return int(rows.sum()) if self._people is None else len(np.unique(self._people[rows]))
+
+    def _blocks(self, selection: Selection, j: int | None) -> Ints:
+        """A protective site counts its whole table as answered on, since it tells its size."""
+        blocks = self._kept.get(f"blocks {_key(selection, j)}")
+        return np.full(self.rows, int(self._policy.protective)) if blocks is None else blocks
+
+    def _labels(self, selection: Selection, j: int | None) -> Ints:
+        labels = np.zeros(self.rows, np.int64)
+        if j is None:
+            labels[selection.origins] = 1
+        elif selection.is_categorical(j) and self._policy.min_cell > 1:
+            labels[selection.origins] = np.maximum(selection.values(j) + 1, 0)
+        elif selection.is_categorical(j):
+            labels[selection.origins] = selection.holds(j)
+        else:
+            labels[selection.origins] = selection.holds(j) * (1 + selection.merged(j))
+        return labels
+
+    def _order(self, selection: Selection, j: int | None) -> Ints:
+        name = "" if j is None else name_key(selection.variables[j].name)
+        seed = keyed_hash(self._secret, b"gaps" + name.encode())
+        return np.random.default_rng(int.from_bytes(seed)).permutation(self.rows)
+
+    def _unpack(self, name: str) -> Mask:
+        return np.unpackbits(self._kept[name], count=self.rows) > 0
+
+    def _count(self, prefix: str) -> int:
+        return sum(name.startswith(prefix) for name in self._kept)
+
+    def _keep(self, kept: Arrays) -> None:
+        self._state.save(self._name, kept)
+        self._kept = kept
+
+    def _load_digests(self) -> dict[str, NDArray[Any]]:
+        found: dict[str, list[NDArray[Any]]] = {}
+        for record in set(self._state.names(_RECORD)) - {self._name}:
+            for name, digest in self._state.load(record, "digest ").items():
+                found.setdefault(name.split()[-1], []).append(digest)
+        return {key: np.array(digests) for key, digests in found.items()}
+
+
+def _key(selection: Selection, j: int | None) -> str:
+    """A name for a column that is fit for an archive."""
+    return "rows" if j is None else sha256(name_key(selection.variables[j].name).encode())[:8].hex()
