@@ -32,6 +32,7 @@ READINGS = {
         'codes with a value label, of the kind of "Don\'t know", count as missing.'
     ),
     Reading.READING_SHARED_LABEL: "codes that share a value label count as different levels.",
+    Reading.READING_DURATION: "lengths of time count in days.",
     Reading.READING_UNIT_DROPPED: "the numbers were read without their sign or unit.",
     Reading.READING_MIXED_UNITS: "the cells have several units, so not all were read as numbers.",
     Reading.READING_ANSWER_LISTS: "cells such as `1,2` are labels that list several answers.",

@@ -12,6 +12,7 @@ from darls_central._agreement.advice.left_out import warn_of_left_out
 from darls_central._agreement.advice.lookalikes import warn_of_lookalikes
 from darls_central._agreement.advice.notes import explain_left_out, notes_on
 from darls_central._agreement.advice.site_decisions import warn_of_readings
+from darls_central._agreement.advice.split_rows import warn_of_split_rows
 from darls_central._agreement.agreed import AgreedSite, Agreement
 from darls_central._agreement.harmonising import rows_kept as rows
 from darls_central._agreement.harmonising.absent_columns import check_common_ground
@@ -51,7 +52,7 @@ from darls_common._v1 import schema_pb2
 Rehearsal = Callable[[Agreement, Progress], None]
 
 # The checks that need the study, or all sites together. Each is a file in advice/.
-_POOLED_CHECKS = (warn_of_codes_as_counts,)
+_POOLED_CHECKS = (warn_of_codes_as_counts, warn_of_split_rows)
 
 
 @dataclass

@@ -24,7 +24,13 @@ class Examined:
     vouched: bool = False  # the site's config says that its numbers are meant as they stand
     # Each row's label in the table's other columns of categories, by their names.
     categories: Callable[[], Mapping[str, NDArray[Any]]] = dict
+    people: NDArray[np.int64] | None = None  # each row's, if some have several
     shared: dict[str, Any] = field(default_factory=dict)  # work that several checks need
+
+    def people_in(self, rows: NDArray[np.bool_]) -> int:
+        return int(
+            np.count_nonzero(rows if self.people is None else np.bincount(self.people[rows]))
+        )
 
     def rows_at(self, is_wanted: Callable[[str], object]) -> NDArray[np.bool_]:
         return np.array([bool(is_wanted(label)) for label in self.labels])[self.codes]

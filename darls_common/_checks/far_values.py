@@ -28,9 +28,14 @@ _MOST_CODES = 6
 _TAIL_LENGTHS = 3
 # Two groups are apart if their medians are this many of each one's spread from a cut between.
 _SPREADS_APART = 3
+# Nearer than this, they must also look like one quantity, or they are rather two populations.
+_SPREADS_FAR_APART = 8
 _NAMES_A_SOURCE = re.compile(
     r"unit|uom|lab\b|device|scale|source|system|method|assay|measured|missing|recorded|site|cent"
     r"(re|er)|hosp|clinic|ward|country|year|period|batch"
+)
+_NAMES_A_PLACE = re.compile(
+    r"(hosp(ital)?|cent(re|er)|site|ward|clinic)[ _.]?(id|no|nr|num\w*|code)?"
 )
 _CUSTOMARY_CODES = {
     sign * float(code)
@@ -111,7 +116,7 @@ def _finding_of_codes(column: Examined, groups: list[_Group]) -> Finding | None:
 
 
 def _groups(column: Examined) -> list[_Group]:
-    if column.numbers is None or column.vouched:
+    if column.numbers is None or column.vouched or _NAMES_A_PLACE.fullmatch(name_key(column.name)):
         return []
     if __name__ not in column.shared:
         with np.errstate(all="ignore"):
@@ -126,7 +131,7 @@ def _search(column: Examined, numbers: _Floats) -> Iterator[_Group]:
     ordered = np.sort(held[:: -(-len(held) // _ROWS_TO_JUDGE_BY)])
     for sign in (1.0, -1.0):
         rising = ordered if sign > 0 else -ordered[::-1]
-        edge = _start_of_codes(rising)
+        edge = _start_of_codes(rising, sign)
         rows = None if edge is None else sign * numbers >= edge
         if rows is None or edge is None or _is_explained(column, rows, numbers):
             edge = _customary_end(sign * held, sign)
@@ -138,28 +143,38 @@ def _search(column: Examined, numbers: _Floats) -> Iterator[_Group]:
             numbers = np.where(rows, np.nan, numbers)
     if (cut := _cut_between_groups(ordered)) is not None:
         rows = min(numbers > cut, numbers <= cut, key=np.count_nonzero)
-        if not _is_explained(column, rows, numbers):
+        # One odd person's visits are no second group.
+        if column.people_in(rows) >= _LEAST_ROWS and not _is_explained(column, rows, numbers):
             yield _Group(rows, [])
 
 
-def _start_of_codes(rising: _Floats) -> float | None:
-    """The lowest of a few repeated values at the top, if they stand apart from a measurement."""
+def _start_of_codes(rising: _Floats, sign: float) -> float | None:
+    """The lowest of a few repeated values at the top, if they stand apart from the rest."""
     starts = np.flatnonzero(np.diff(rising)) + 1
     least = max(_LEAST_ROWS, _LEAST_SHARE * len(rising))
-    for start in starts[MAX_CODES:][-_MOST_CODES:].tolist():
+    for start in starts[2:][-_MOST_CODES:].tolist():
         rest, top = rising[:start], rising[start:]
-        repeats = np.count_nonzero(top == top[0])
-        # Where most rows are 0, that is an amount.
-        if len(top) < least or repeats < 3 or len(top) < 4 * len(np.unique(top)):
+        repeats, levels = np.count_nonzero(top == top[0]), np.unique(rest)
+        if len(top) < max(least, 2 * len(np.unique(top))) or repeats < 2:
             continue
+        # Where most rows are 0, that is an amount.
         if top[0] == 0 and repeats > len(rest):
             continue
+        last = rest[-1 - len(rest) // 1000]
+        if len(levels) <= MAX_CODES or np.count_nonzero(rest == rest[-1]) > 3 + len(rest) / 100:
+            # Grades, doses and other values that end in a heap of their own have no tail to go by.
+            reach = (last - rest[0]) * (_TAIL_LENGTHS if len(levels) <= MAX_CODES else 1)
+            if top[0] - last > reach:
+                return float(top[0])
+            continue
         middle, upper, tail, edge = np.quantile(rest, [0.5, 0.84, 0.9, 0.99])
-        excess = rest[rest >= tail].mean() - tail
-        step = np.median(np.diff(np.unique(rest))[-MAX_CODES:])
+        step = np.median(np.diff(levels)[-MAX_CODES:])
+        excess = max(rest[rest >= tail].mean() - tail, step)
+        likely = len(rest) >= 5 * MAX_CODES and sign * top[0] in {0, *_CUSTOMARY_CODES}
+        spreads = 0.75 if likely else _SPREADS_APART
         gap = top[0] - edge
-        if gap > max(_TAIL_LENGTHS * max(excess, step), 0.75 * (upper - middle)) and (
-            top[0] - rest[-1] > max(gap / 4, 2 * step)
+        if gap > max(_TAIL_LENGTHS * excess, spreads * (upper - middle)) and (
+            top[0] - last > max(gap / 4, 2 * step)
         ):
             return float(top[0])
     return None
@@ -185,36 +200,51 @@ def _customary_end(signed: _Floats, sign: float) -> float | None:
 
 def _cut_between_groups(ordered: _Floats) -> float | None:
     """Another unit multiplies the spread too, so skewed amounts are also judged by their logs."""
-    least = int(max(2 * _LEAST_ROWS, 2 * _LEAST_SHARE * len(ordered)))
-    if len(ordered) < 4 * least or np.count_nonzero(np.diff(ordered)) < 2 * MAX_CODES:
+    least = int(max(_LEAST_ROWS, 2 * _LEAST_SHARE * len(ordered)))
+    if len(ordered) < 8 * least or np.count_nonzero(np.diff(ordered)) < 2 * MAX_CODES:
         return None
-    scales = [ordered / np.abs(ordered).max(), *([np.log(ordered)] if ordered[0] > 0 else [])]
-    for values in scales:
+    ordered_in_range = ordered / np.abs(ordered).max()
+    for values in (ordered_in_range, *([np.log(ordered)] if ordered[0] > 0 else [])):
         # The emptiest stretches: those that a few neighbouring rows take to cross.
         span = least // 4
         widths = (values[span:] - values[:-span])[least - span : len(values) - least]
-        for start in (np.argsort(-widths)[: 3 * span] + least - span).tolist():
-            split = start + 1 + int(np.diff(values[start : start + span + 1]).argmax())
-            if _are_apart(values[:split], values[split:]):
+        starts = np.argsort(-widths)[: 3 * span] + least - span
+        gaps = np.diff(values)
+        for split in dict.fromkeys(int(at + 1 + gaps[at : at + span].argmax()) for at in starts):
+            low, high = ordered_in_range[:split], ordered_in_range[split:]
+            if _distance(low, high) > _SPREADS_FAR_APART or (
+                _distance(values[:split], values[split:]) > _SPREADS_APART and _are_alike(low, high)
+            ):
                 return float(ordered[split - 1])
     return None
 
 
-def _are_apart(low: _Floats, high: _Floats) -> bool:
-    def quantile(part: _Floats, share: float) -> float:
-        return float(part[int(share * len(part))])
+def _quantile(ordered: _Floats, share: float) -> float:
+    return float(ordered[int(share * len(ordered))])
 
-    if min(np.count_nonzero(np.diff(part)) for part in (low, high)) < _MOST_CODES - 2:
-        return False
-    # Either half of a group may be the wider, and a normal's 5% lie beyond 1.64 spreads.
-    spreads = [
-        max(
-            abs(quantile(part, inner) - quantile(part, 0.5)) / 1.64,
-            (quantile(part, 0.75) - quantile(part, 0.25)) / 1.35,
-        )
+
+def _spread(ordered: _Floats) -> float:
+    return (_quantile(ordered, 0.75) - _quantile(ordered, 0.25)) / 1.35
+
+
+def _distance(low: _Floats, high: _Floats) -> float:
+    """Between the medians, over the sum of the spreads on the sides that face each other."""
+    if min(np.count_nonzero(np.diff(part)) for part in (low, high)) < 3:
+        return 0.0
+    spreads = sum(
+        # A normal's last 5% lie beyond 1.64 spreads.
+        max(abs(_quantile(part, inner) - _quantile(part, 0.5)) / 1.64, _spread(part))
         for part, inner in ((low, 0.95), (high, 0.05))
-    ]
-    return quantile(high, 0.5) - quantile(low, 0.5) > _SPREADS_APART * sum(spreads)
+    )
+    return (_quantile(high, 0.5) - _quantile(low, 0.5)) / spreads if spreads else 0.0
+
+
+def _are_alike(low: _Floats, high: _Floats) -> bool:
+    """As one quantity is in two units: each spread is about the same share of its median."""
+    if min(len(low), len(high)) < max(2 * _LEAST_ROWS, 3 * _LEAST_SHARE * (len(low) + len(high))):
+        return False
+    shares = sorted(np.divide(_spread(part), _quantile(part, 0.5)) for part in (low, high))
+    return bool(0 < shares[1] < 2 * shares[0])
 
 
 def _is_explained(column: Examined, rows: NDArray[np.bool_], numbers: _Floats) -> bool:

@@ -27,6 +27,7 @@ class Reading(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     READING_BEYOND_A_LIMIT: _ClassVar[Reading]
     READING_TOTALS: _ClassVar[Reading]
     READING_REPEATED_ROWS: _ClassVar[Reading]
+    READING_DURATION: _ClassVar[Reading]
 READING_UNSPECIFIED: Reading
 READING_GUESSED_ENCODING: Reading
 READING_JOINED_HEADER: Reading
@@ -44,6 +45,7 @@ READING_LIKE_CODES: Reading
 READING_BEYOND_A_LIMIT: Reading
 READING_TOTALS: Reading
 READING_REPEATED_ROWS: Reading
+READING_DURATION: Reading
 
 class Schema(_message.Message):
     __slots__ = ("variables", "missing_values", "interventions", "excluded", "included", "survey", "pooled_rows", "incomplete", "cohort", "total_weights", "weight_scale", "pooled_cells")

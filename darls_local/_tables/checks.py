@@ -10,10 +10,14 @@ from numpy.typing import NDArray
 from darls_common._checks import CHECKS, Check, Examined, Finding
 from darls_common._labels import MAX_CODES
 from darls_local._tables.column import Column
+from darls_local._tables.identifiers.persons import People
 
 
 def findings(
-    column: Column, columns: Iterable[Column], intervened: NDArray[np.bool_] | None
+    column: Column,
+    columns: Iterable[Column],
+    intervened: NDArray[np.bool_] | None,
+    people: People | None,
 ) -> Iterator[tuple[Check, Finding]]:
     """A finding may rest on any of `columns`. What an experiment or config set is no doubt."""
 
@@ -34,7 +38,14 @@ def findings(
         numbers = np.where(np.isin(numbers, column.given), np.nan, numbers)
     texts = column.label_rows if stray is None else stray
     examined = Examined(
-        column.name, column.labels, column.codes, texts, numbers, column.vouched, categories
+        column.name,
+        column.labels,
+        column.codes,
+        texts,
+        numbers,
+        column.vouched,
+        categories,
+        people.of_rows if people else None,
     )
     for check in CHECKS.values():
         if finding := check.find(examined):

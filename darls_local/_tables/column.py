@@ -22,7 +22,10 @@ from darls_local._tables.decisions import Decision
 # Wide enough for SAS's numbers of four bytes, which keep 20 bits.
 _SINGLE_PRECISION = 1e-6
 _OUT_OF_RANGE = re.compile(r"[<>≤≥]=? ?[+-]?[\d.,]+")
-_NOT_FINITE = re.compile(r"[+-]?(inf|infinity|∞)|#[a-z/0]+[!?]", re.IGNORECASE)
+FILL_VALUE = "(a fill value)"
+_NOT_FINITE = re.compile(
+    rf"[+-]?(inf|infinity|∞)|#[a-z/0]+[!?]|.* {re.escape(FILL_VALUE)}", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -32,6 +32,7 @@ class SiteConfig(_Section):
     header_line: int | None = Field(default=None, ge=1)
     header_rows: int | None = Field(default=None, ge=1, le=10)
     merged_cells: bool = True
+    totals: bool = True  # False keeps rows that look like totals
     encoding: str | None = None
     separator: str | None = Field(default=None, pattern=r"^[\t !#-~]$")
     decimal: Literal[".", ","] | None = None

@@ -14,6 +14,11 @@ _URL = re.compile(r"(?:jdbc:)?([a-z][a-z0-9_]+)(?:\+\w+)?://(.*)", re.IGNORECASE
 # A password is often pasted with @, / or # in it, so it runs to the last @ that can end it.
 _LOGIN = re.compile(r"([^:/?]*)(?::(?!\d+/[^@]*\?\w+=)(.*?))?@([^@?]*(?:\?\w+=.*)?)", re.DOTALL)
 _SECRET_OPTION = re.compile(r"(?:password|pwd|token|secret|key)=([^&]+)", re.IGNORECASE)
+_SQL_TOKEN = re.compile(
+    r"""(?P<idle>[\s;]+|--[^\n]*|/\*.*?\*/)|[eE]'(?:[^'\\]|\\.|'')*'|'[^']*'|"[^"]*"|`[^`]*`"""
+    r"|(?P<tag>\$\w*\$).*?(?P=tag)|\w+|.",
+    re.DOTALL,
+)
 _ALIASES = {"postgres": "postgresql", "sqlite3": "sqlite"}
 
 
@@ -52,7 +57,7 @@ class Database:
 
 def table_source(data: str, query: str | None) -> Path | Database:
     """What DATA and --query stand for."""
-    query = (query or "").strip().rstrip("; \t\r\n")
+    query = _one_statement(query or "")
     if url := _URL.fullmatch(data.strip()):
         source = _database(_ALIASES.get(url[1].lower(), url[1].lower()), url[2], query)
     elif not os.path.exists(data) and re.search(r"(password|pwd) *=|:[^\\]*@", data, re.IGNORECASE):
@@ -68,6 +73,12 @@ def table_source(data: str, query: str | None) -> Path | Database:
     return source
 
 
+def _one_statement(query: str) -> str:
+    """Without the semicolons and comments at its end, so that it can stand inside another."""
+    tokens = (token for token in _SQL_TOKEN.finditer(query) if not token["idle"])
+    return query[: max((token.end() for token in tokens), default=0)].strip()
+
+
 def _is_sqlite(path: str) -> bool:
     if not (os.path.isfile(path) and os.access(path, os.R_OK)):
         return False
@@ -79,7 +90,8 @@ def _database(driver: str, rest: str, query: str) -> Database:
     if driver == "sqlite":
         if not rest.startswith("/"):
             raise InputError("Write sqlite:///relative/ward.db, or sqlite:////absolute/ward.db.")
-        return Database(driver, unquote(rest[1:].partition("?")[0]), query)
+        place = unquote(rest[1:].partition("?")[0]).removeprefix("file:")
+        return Database(driver, place, query, f"sqlite://{rest}")
     login = _LOGIN.fullmatch(rest)
     user, written, rest = login.groups("") if login else ("", "", rest)
     password = unquote(written) or _stored_password()

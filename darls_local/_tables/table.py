@@ -28,6 +28,7 @@ from darls_local._tables.cleaning.cells import Cells, RawTable
 from darls_local._tables.cleaning.notices import lost_columns, malformed_cells
 from darls_local._tables.cleaning.packing import make_column
 from darls_local._tables.cleaning.totals import drop_totals
+from darls_local._tables.cleaning.units_row import drop_units_row
 from darls_local._tables.column import Column
 from darls_local._tables.config import SiteConfig, config_advice
 from darls_local._tables.dates.days import spells_days
@@ -35,6 +36,7 @@ from darls_local._tables.dates.written import WrittenDates, written_dates
 from darls_local._tables.decisions import Decision
 from darls_local._tables.identifiers.periods import holds_periods
 from darls_local._tables.identifiers.persons import People, PeopleFinder
+from darls_local._tables.identifiers.repeats import copied_rows
 from darls_local._tables.identifiers.withheld import withheld_kind
 from darls_local._tables.readers.formats import read_file
 from darls_local._tables.readers.values import read_frame
@@ -144,8 +146,10 @@ def _saying_so(doing: str, at_once: bool) -> Iterator[None]:
 
 
 def _assemble(raw: RawTable, config: SiteConfig) -> Table:
-    drop_totals(raw)
-    table = Table(raw.columns[0].rows if raw.columns else 0, raw.facts, decisions=raw.decisions)
+    drop_units_row(raw)
+    if config.totals:
+        drop_totals(raw)
+    table = Table(raw.rows, raw.facts, decisions=raw.decisions)
     if not table.rows:
         raise InputError("it has no rows of data. Export the table again.")
     named = [cells for cells in raw.columns if not _UNNAMED.fullmatch(name_key(cells.name))]
@@ -168,6 +172,8 @@ def _assemble(raw: RawTable, config: SiteConfig) -> Table:
             continue
         table.names[key] = column.name
         kind = withheld_kind(column, own.identifier, cells.is_date or bool(own.date_format))
+        if cells.is_key and own.identifier is None and not (cells.is_date or own.date_format):
+            kind = Described.KIND_IDENTIFIER
         if finder.identifies(column, cells, own.identifier, kind == Described.KIND_IDENTIFIER):
             kind = Described.KIND_IDENTIFIER
         elif kind != Described.KIND_DATE and own.identifier is None and holds_periods(column):
@@ -198,6 +204,8 @@ def _assemble(raw: RawTable, config: SiteConfig) -> Table:
         table.notices += [decision.text for decision in decisions]
     table.people, notices = finder.conclude(table.columns.values())
     table.notices += notices
+    if table.people is None and config.cluster is None:
+        _find_copies(table)
     table.knows_people = table.people is not None or finder.has_one_row_each()
     for name in config.intervened:
         _require_column(name, list(table.names.values()), "intervened")
@@ -205,9 +213,21 @@ def _assemble(raw: RawTable, config: SiteConfig) -> Table:
     if log is not None:
         _read_interventions(log, table, raw)
     for key, column in table.columns.items():
-        found = findings(column, table.columns.values(), table.intervened.get(key))
+        found = findings(column, table.columns.values(), table.intervened.get(key), table.people)
         table.notices += [notice_of(finding, names_in_file[key]) for _, finding in found]
     return table
+
+
+def _find_copies(table: Table) -> None:
+    if (groups := copied_rows(table.columns.values())) is not None:
+        table.people = People(groups, declared=False)
+        text = (
+            f"rows repeat: {table.rows:,} rows have {groups.max() + 1:,} different sets of "
+            "measurements, and count as that many people. If a join made the copies, export each "
+            "person once. To overrule that: `cluster = false`."
+        )
+        table.decisions.append(Decision(text, Reading.READING_REPEATED_ROWS))
+        table.notices.append(text)
 
 
 def _check_config(columns: list[Cells], config: SiteConfig) -> None:

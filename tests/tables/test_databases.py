@@ -1,14 +1,16 @@
 """A query, or a folder of Parquet files, gives the table that a file of the same rows gives."""
 
+import json
 import os
 import shutil
 import socket
 import sqlite3
 import subprocess
 import tempfile
-from contextlib import closing
+from contextlib import closing, contextmanager
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -16,7 +18,7 @@ from darls_central import learn
 from darls_common._errors import InputError
 from darls_common._v1.schema_pb2 import Column as Described
 from darls_local._tables import open_table, table_source
-from darls_local._tables.readers import database
+from darls_local._tables.readers import sqlite as sqlite_reader
 from tests.support.daemons import run_cli
 from tests.tables.sample import contents, mixed_table, written
 
@@ -39,7 +41,7 @@ def sqlite(tmp_path):
 
 
 def test_sqlite_in_batches(sqlite, monkeypatch):
-    monkeypatch.setattr(database, "BATCH_CELLS", 5000)
+    monkeypatch.setattr(sqlite_reader, "BATCH_CELLS", 5000)
     assert contents(table_source(sqlite, f"{EVERYTHING};\n")) == contents(FRAME)
 
 
@@ -144,6 +146,106 @@ def test_a_folder_that_is_not_one_table(folder, spoil, cause):
         open_table(folder)
 
 
+def test_linked_partitions_are_read_and_none_is_lost_in_silence(tmp_path):
+    FRAME.to_parquet(ward := tmp_path / "ward", partition_cols=["stage"], index=False)
+    (ward / "stage=2").rename(tmp_path / "elsewhere")
+    (ward / "stage=2").symlink_to(tmp_path / "elsewhere")
+    assert open_table(ward).rows == len(FRAME)
+    (ward / "stage=4").symlink_to(tmp_path / "elsewhere")
+    with pytest.raises(InputError, match="would count twice"):
+        open_table(ward)
+    shutil.rmtree(tmp_path / "elsewhere")
+    with pytest.raises(InputError, match="stage=2 cannot be read"):
+        open_table(ward)
+
+
+@contextmanager
+def as_plain_user():
+    """Root may read and write anything."""
+    user = os.geteuid()
+    os.seteuid(user or 65534)
+    try:
+        yield
+    finally:
+        os.seteuid(user)
+
+
+@pytest.fixture
+def public():
+    """No other user may enter pytest's folders."""
+    with tempfile.TemporaryDirectory() as name:
+        os.chmod(name, 0o755)
+        yield Path(name)
+
+
+def test_an_unreadable_partition_is_an_error(public):
+    FRAME.to_parquet(ward := public / "ward", partition_cols=["stage"], index=False)
+    assert open_table(ward).rows == len(FRAME)
+    (ward / "stage=2").chmod(0)
+    with as_plain_user(), pytest.raises(InputError, match=r"stage=2 cannot be read \(Permission"):
+        open_table(ward)
+
+
+def test_only_what_databricks_committed_is_read(tmp_path):
+    def write(number, name, rows, committed=True, removed=()):
+        written(tmp_path / f"_started_{number}", "")
+        rows.to_parquet(tmp_path / (name := f"part-{name}-tid-{number}-ab-c000.snappy.parquet"))
+        if committed:
+            commit = {"added": [name], "removed": removed}
+            written(tmp_path / f"_committed_{number}", json.dumps(commit))
+        return name
+
+    replaced = write(11, 0, FRAME)
+    write(12, 0, FRAME[:100], removed=[replaced])
+    write(12, 1, FRAME[:100], committed=False)
+    write(13, 1, FRAME[100:])
+    write(14, 0, FRAME, committed=False)
+    assert contents(tmp_path) == contents(FRAME)
+    (tmp_path / "_started_14").unlink()
+    with pytest.raises(InputError, match=r"beside part-0-tid-14.* accounts for it"):
+        open_table(tmp_path)
+
+
+def test_an_index_that_only_some_parts_store(tmp_path):
+    FRAME[:100].to_parquet(tmp_path / "a.parquet")
+    FRAME[100:].set_index(np.arange(200) ** 2).to_parquet(tmp_path / "b.parquet")
+    assert contents(tmp_path) == contents(FRAME)
+
+
+@pytest.mark.parametrize("option", ["", "?immutable=1"])
+@pytest.mark.parametrize("logged", [False, True])
+def test_sqlite_with_a_write_ahead_log_in_a_read_only_folder(tmp_path, public, logged, option):
+    with closing(sqlite3.connect(tmp_path / "ward.db")) as connection:
+        connection.execute("PRAGMA journal_mode = WAL")
+        FRAME[:100].to_sql("ward", connection, index=False)
+        connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        FRAME[100:].to_sql("ward", connection, index=False, if_exists="append")
+        if not logged:
+            connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        for name in ["ward.db", "ward.db-wal"][: 1 + logged]:
+            shutil.copy(tmp_path / name, public)
+    expected = contents(table_source(str(tmp_path / "ward.db"), EVERYTHING))
+    public.chmod(0o555)
+    with as_plain_user():
+        assert contents(table_source(f"sqlite:///{public}/ward.db{option}", EVERYTHING)) == expected
+    assert expected == contents(FRAME)
+
+
+def test_an_immutable_database_gets_no_files_beside_it(sqlite, tmp_path):
+    with closing(sqlite3.connect(tmp_path / "ward.db")) as connection:
+        connection.execute("PRAGMA journal_mode = WAL")
+    assert open_table(table_source(f"{sqlite}?immutable=1", EVERYTHING)).rows == len(FRAME)
+    assert [path.name for path in tmp_path.iterdir()] == ["ward.db"]
+
+
+ENDINGS = ["; -- note", " /* it's; */ ;\n-- a\n-- b", " WHERE coalesce(city, '') <> '; -- x'"]
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_a_query_may_end_in_comments(sqlite, ending):
+    assert open_table(table_source(sqlite, EVERYTHING + ending)).rows == len(FRAME)
+
+
 @pytest.fixture(scope="module")
 def postgres():
     """The URL, without its password, of a server of our own that holds the table `ward`."""
@@ -176,6 +278,11 @@ def postgres():
             rows = FRAME.to_csv(header=False, index=False)
             environment = {"PGPASSWORD": PASSWORD, "PGCLIENTENCODING": "UTF8"}
             run("psql", "-vON_ERROR_STOP=1", url, input=(script + rows).encode(), env=environment)
+            for encoding in ("LATIN1", "WIN1252", "SQL_ASCII"):
+                create = (
+                    f"CREATE DATABASE {encoding} ENCODING {encoding} LOCALE 'C' TEMPLATE template0"
+                )
+                run("psql", "-vON_ERROR_STOP=1", url, "-c", create, env=environment)
             yield url
         finally:
             run("pg_ctl", "stop", "-Ddata", "-mimmediate")
@@ -193,6 +300,43 @@ def test_postgresql_gives_the_cells_of_a_file(signed_in):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_postgresql_takes_comments_at_the_end(signed_in, ending):
+    query = f"SELECT B'1' AS flag, * FROM ward{ending}"
+    assert open_table(table_source(signed_in, query)).rows == len(FRAME)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("database", ["latin1", "win1252", "sql_ascii"])
+def test_postgresql_in_a_legacy_encoding(signed_in, database):
+    url, city = signed_in.removesuffix("postgres") + database, "'Z' || chr(252) || 'rich'"
+    if database == "sql_ascii":
+        with pytest.raises(InputError, match="Convert such a column"):
+            open_table(table_source(url, f"SELECT {city} AS city"))
+        city = f"convert(({city})::bytea, 'LATIN1', 'UTF8')"
+    assert contents(table_source(url, f'SELECT {city} AS "città"')) == {"città": ["zürich"]}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "key", ["sha256(n::text::bytea)", "md5(n::text)::uuid", "(123456789012345000 + n)::numeric(18)"]
+)
+def test_postgresql_keys_and_types_that_the_driver_leaves_raw(signed_in, key):
+    query = f"""
+        SELECT {key} AS patient_id, (n % 2)::bit(1) AS flag, int4range(n % 2, 5) AS band,
+            '10.0.0.0'::inet + n % 3 AS host, daterange(date '2020-01-01' + n % 3, NULL) AS stay
+        FROM generate_series(0, 119) n, generate_series(1, 2) ORDER BY n DESC"""
+    table = open_table(source := table_source(signed_in, query))
+    assert contents(source) == {
+        "flag": [1, 1, 0, 0] * 60,
+        "band": (["[1,5)"] * 2 + ["[0,5)"] * 2) * 60,
+    }
+    assert table.people.of_rows.tolist() == np.repeat(range(120), 2).tolist()
+    assert table.withheld["host"] == Described.KIND_IDENTIFIER
+    assert table.withheld["stay"] == Described.KIND_DATE
+
+
+@pytest.mark.slow
 def test_postgresql_types(signed_in):
     query = """
         SELECT age > 55 AS old, 1.5::money * stage::int AS fee, NULL AS nothing, 'ab'::char(5) AS c,
@@ -204,8 +348,9 @@ def test_postgresql_types(signed_in):
     assert read["fee"] == [1.5 * stage for stage in FRAME.stage]
     assert (set(read["nothing"]), set(read["c"])) == ({None}, {"ab"})
     withheld = open_table(source).withheld
-    assert {withheld[name] for name in "abd"} == {Described.KIND_DATE}
+    assert {withheld[name] for name in "ab"} == {Described.KIND_DATE}
     assert "token" in withheld
+    assert read["d"] == FRAME.age.tolist()
 
 
 @pytest.mark.slow

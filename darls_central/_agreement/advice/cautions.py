@@ -86,7 +86,8 @@ def _warn_of_unreadable(
     if malformed and (unlisted or not draft.variable.levels):
         text = (
             f"`{name}` holds something other than a number in {_by_site(malformed)}, which counts "
-            "as missing. The site's own log, or `darls-local check` on its file, gives the lines."
+            "as missing: text, say, or a fill value of the kind of 1e20. The site's own log, or "
+            "`darls-local check` on its file, gives the lines."
         )
         remarks.doubt(Doubt("malformed_cells", name, text, sites=tuple(malformed)))
     elif unlisted and draft.column.declared.levels:

@@ -47,7 +47,7 @@ def describe(
             column = recoded(column_for(table, key, variable), variable, schema.missing_values)
             _describe_column(described, column, variable, people, policy)
             describe_reading(described, column, people, policy)
-            found = findings(column, visible, table.intervened.get(key))
+            found = findings(column, visible, table.intervened.get(key), table.people)
             describe_findings(described, found, table.people, policy)
             described.as_written = variable.as_written
     return description

@@ -1,7 +1,7 @@
 """A growing column of numbers, which takes a byte a row while they are small codes or blanks."""
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 _BLANK = 255
 _OF_BYTE = np.append(np.arange(float(_BLANK)), np.nan)
@@ -30,5 +30,8 @@ class NumberBuffer:
             return _OF_BYTE[np.frombuffer(self._bytes, np.uint8)]
         return np.frombuffer(self._bytes, np.float64)
 
-    def drop_last(self) -> None:
-        del self._bytes[-self._width :]
+
+def cut_rows(buffer: bytearray, kind: DTypeLike, kept: NDArray[np.bool_]) -> bytearray:
+    """The buffer may end before the last row."""
+    values = np.frombuffer(buffer, kind)
+    return bytearray(values[kept[: len(values)]].data)

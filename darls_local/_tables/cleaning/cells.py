@@ -1,7 +1,9 @@
 """Collecting a file's cells column by column, a chunk at a time, as numbers or as labels."""
 
+import math
+import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,9 +13,10 @@ from numpy.typing import NDArray
 from darls_common._labels import MAX_NAME_LENGTH, tidy
 from darls_common._toml import toml_key
 from darls_common._v1.schema_pb2 import Reading
-from darls_local._tables.cleaning.buffer import NumberBuffer
+from darls_local._tables.cleaning.buffer import NumberBuffer, cut_rows
 from darls_local._tables.dates.written import DateTexts
 from darls_local._tables.decisions import Decision
+from darls_local._tables.text.durations import read_days
 from darls_local._tables.text.numerals import is_missing, read_number
 from darls_local._tables.text.numerals_as_written import MAX_SPELLINGS, Spellings
 from darls_local._tables.text.units import split_unit, unit_key
@@ -24,6 +27,9 @@ EXACT_INTEGERS = 2**53
 # Past this many, a column's further labels are not told apart: it is no category anyway.
 _MAX_TEXTS = 2000
 OTHER_TEXT = "(other text)"
+# A few long integers may be clinical codes, such as SNOMED's. More are keys.
+_MOST_LONG_CODES = 40
+_LONG_INTEGER = re.compile(r"\s*(-?\d{16,})(\.0*)?\s*")
 
 
 class Cells:
@@ -38,12 +44,16 @@ class Cells:
         self.other_unit_rows = 0
         self.decisions: list[Decision] = []
         self.is_date = False
+        self.is_key = False  # its type, such as raw bytes, is that of an identifier
+        self.is_duration = False
         self.date_texts = DateTexts()
         self.texts = {"": 0}
         self.rows = 0
         self._numbers = NumberBuffer()
         self._codes = bytearray()
         self._other_texts = bytearray()
+        self._long_rows: NDArray[np.intp] = np.empty(0, np.intp)  # among those added last
+        self._last_start = 0
 
     def decide(
         self,
@@ -69,8 +79,35 @@ class Cells:
         if (infinite := np.isinf(numbers)).any():
             self.add_texts(["", "inf"], infinite.astype(np.intp), numbers)
         else:
-            self._numbers.extend(numbers)
-            self.rows += len(numbers)
+            self._extend(numbers)
+
+    def add_days(self, days: NDArray[np.float64]) -> None:
+        self.is_duration = True
+        self.add_numbers(days)
+
+    def note_long_integers(self, texts: Callable[[], Sequence[str | None]]) -> None:
+        """Call after adding rows, with their texts. A float cannot tell long keys apart."""
+        if not len(self._long_rows):
+            return
+        spelt = texts()
+        hashes = np.zeros(len(spelt), np.int64)
+        for row in self._long_rows.tolist():
+            if found := _LONG_INTEGER.fullmatch(spelt[row] or ""):
+                hashes[row] = hash(found[1]) or 1
+        mostly = bool(np.count_nonzero(hashes) > len(hashes) / 2)
+        self.is_key |= mostly and len(np.unique(hashes)) > _MOST_LONG_CODES
+        self._note_hashes(hashes, self._last_start)
+
+    def _note_hashes(self, hashes: NDArray[np.int64], start: int) -> None:
+        if len(self._other_texts) > 8 * start:
+            hashes = hashes | np.frombuffer(self._other_texts[8 * start :], np.int64)
+            del self._other_texts[8 * start :]
+        self._other_texts += bytes(8 * start - len(self._other_texts)) + hashes.tobytes()
+
+    def _extend(self, numbers: NDArray[np.float64]) -> None:
+        self._long_rows = np.flatnonzero(np.abs(numbers) >= EXACT_INTEGERS)
+        self._numbers.extend(numbers)
+        self._last_start, self.rows = self.rows, self.rows + len(numbers)
 
     def add_texts(
         self, texts: Sequence[str], indices: NDArray[Any], numbers: NDArray[Any] | None = None
@@ -82,6 +119,9 @@ class Cells:
         codes = np.zeros(len(labels), dtype=np.uint16)
         quantities = {}
         for position in np.flatnonzero(np.isnan(parsed)).tolist():
+            if " day" in labels[position] and not math.isnan(days := read_days(labels[position])):
+                parsed[position], self.is_duration = days, True
+                continue
             codes[position] = self._code(labels[position])
             if parts := split_unit(labels[position]):
                 quantities[position] = parts
@@ -93,13 +133,16 @@ class Cells:
             values = np.where(np.array([not label for label in labels])[indices], numbers, values)
         if (others := codes == self.texts.get(OTHER_TEXT, -1)).any():
             hashes = np.where(others, np.fromiter(map(hash, labels), np.int64), 0)[indices]
-            self._other_texts += bytes(8 * self.rows - len(self._other_texts)) + hashes.tobytes()
+            self._note_hashes(hashes, self.rows)
         if codes.any():
             self._codes += bytes(2 * self.rows - len(self._codes)) + codes[indices].tobytes()
-        self._numbers.extend(values)
-        self.rows += len(indices)
+        self._extend(values)
 
     def add_strings(self, strings: Sequence[str]) -> None:
+        self._parse_strings(strings)
+        self.note_long_integers(lambda: strings)
+
+    def _parse_strings(self, strings: Sequence[str]) -> None:
         if self.spellings and len(set(strings)) > MAX_SPELLINGS:
             self.spellings = None
         if self.spellings:
@@ -117,21 +160,33 @@ class Cells:
         """Perhaps a view, which must be gone before the column changes."""
         return self._numbers.numbers()
 
-    def filled(self) -> int:
-        texts = np.count_nonzero(np.frombuffer(self._codes, np.uint16))
-        return int(np.count_nonzero(~np.isnan(self.numbers())) + texts)
+    def filled(self) -> NDArray[np.bool_]:
+        return ~np.isnan(self.numbers()) | self.rows_with(bool)
 
-    def lone_last_text(self) -> str:
-        """The text in the last row, if no other row has it."""
-        codes = np.frombuffer(self._codes, np.uint16)
-        if len(codes) < self.rows or (codes[:-1] == codes[-1]).any():
+    def rows_with(self, is_wanted: Callable[[str], object]) -> NDArray[np.bool_]:
+        """Those whose text is such."""
+        wanted = np.array([bool(is_wanted(text)) for text in self.texts])
+        return wanted[self._text_codes()] if wanted.any() else np.zeros(self.rows, bool)
+
+    def lone_text(self, row: int) -> str:
+        """The text in a row, if no other row has it."""
+        if not self._codes:
             return ""
-        return list(self.texts)[codes[-1]]
+        codes = self._text_codes()
+        return list(self.texts)[codes[row]] if np.count_nonzero(codes == codes[row]) == 1 else ""
 
-    def drop_last(self) -> None:
-        self.rows -= 1
-        self._numbers.drop_last()
-        del self._codes[2 * self.rows :]
+    def keep_rows(self, kept: NDArray[np.bool_]) -> None:
+        numbers, self._numbers = self.numbers()[kept], NumberBuffer()
+        self._numbers.extend(numbers)
+        self._codes = cut_rows(self._codes, np.uint16, kept)
+        self._other_texts = cut_rows(self._other_texts, np.int64, kept)
+        if self.spellings:
+            self.spellings.keep_rows(kept)
+        self.date_texts.keep_rows(kept)
+        self.rows = len(numbers)
+
+    def _text_codes(self) -> NDArray[np.uint16]:
+        return np.frombuffer(self._codes.ljust(2 * self.rows, b"\0"), np.uint16)
 
     def take(self) -> tuple[NDArray[np.float64], NDArray[np.uint16] | None]:
         """Hand over the numbers and the codes, if any, and let go of them."""
@@ -143,7 +198,7 @@ class Cells:
         return numbers, np.frombuffer(codes, np.uint16)
 
     def take_other_texts(self) -> NDArray[np.int64] | None:
-        """Hand over what tells the rows of OTHER_TEXT apart, if any: a hash, and 0 elsewhere."""
+        """Hand over what tells rows of OTHER_TEXT or long integers apart: a hash, and else 0."""
         hashes, self._other_texts = self._other_texts, bytearray()
         if not hashes:
             return None
@@ -192,6 +247,20 @@ class RawTable:
     lines: NDArray[Any] | None = None  # each row's line in the file, where the format has lines
     facts: list[str] = field(default_factory=list)  # how the file was read
     decisions: list[Decision] = field(default_factory=list)  # about the file as a whole
+    _unit: str = "line"
+
+    @property
+    def rows(self) -> int:
+        return self.columns[0].rows if self.columns else 0
 
     def place(self, row: int) -> str:
-        return f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
+        return f"row {row + 1}" if self.lines is None else f"{self._unit} {self.lines[row]}"
+
+    def drop_rows(self, rows: Sequence[int] | NDArray[np.intp]) -> None:
+        kept = np.ones(self.rows, bool)
+        kept[rows] = False
+        if self.lines is None:
+            self.lines, self._unit = np.arange(1, self.rows + 1), "row"
+        self.lines = self.lines[kept]
+        for cells in self.columns:
+            cells.keep_rows(kept)

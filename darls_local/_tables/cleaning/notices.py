@@ -23,7 +23,7 @@ def lost_columns(raw: RawTable, named: list[Cells]) -> Iterator[Decision]:
     """Of the columns without a name, those that hold more than row numbers or a few notes."""
     first_named = raw.columns.index(named[0])
     for position, cells in enumerate(raw.columns):
-        if cells in named or cells.filled() <= cells.rows / 10:
+        if cells in named or cells.filled().sum() <= cells.rows / 10:
             continue
         numbers = cells.numbers()
         rising = np.count_nonzero(np.diff(numbers) > 0) > 0.9 * (cells.rows - 1)

@@ -1,7 +1,8 @@
 """From a column's cells to the column, with the site's config and what the cells suggest."""
 
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,9 +20,11 @@ from darls_common._labels import (
 )
 from darls_common._v1.schema_pb2 import Reading
 from darls_local._tables.cleaning.cells import Cells
+from darls_local._tables.cleaning.fill_values import fill_value_rows
 from darls_local._tables.cleaning.marks import without_marks
-from darls_local._tables.column import Column, distinct_values
+from darls_local._tables.column import FILL_VALUE, Column, distinct_values
 from darls_local._tables.config import ColumnConfig
+from darls_local._tables.decisions import Decision
 from darls_local._tables.text.numerals import is_missing
 from darls_local._tables.text.quantities import settle_unit
 
@@ -39,6 +42,12 @@ def make_column(cells: Cells, config: ColumnConfig, missing_values: Sequence[str
         labels, unit = settle_unit(cells, numbers, text_codes, config.read_as, changes)
     if config.read_as != "numbers":
         _restore_zeros(cells, numbers)
+        if len(numbers) and not cells.is_key and (fills := fill_value_rows(numbers)) is not None:
+            text_codes = np.zeros(len(numbers), np.uint16) if text_codes is None else text_codes
+            _mark_fill_values(numbers, fills, labels, text_codes, changes)
+    if cells.is_duration:
+        text = f"column `{cells.name}` holds lengths of time, which count in days."
+        cells.decisions.append(Decision(text, Reading.READING_DURATION))
     # A broadcast zero takes no memory.
     codes: NDArray[Any] = (
         np.broadcast_to(np.uint8(0), len(numbers)) if text_codes is None else text_codes
@@ -98,6 +107,22 @@ def _restore_zeros(cells: Cells, numbers: NDArray[np.float64]) -> None:
     if tiny.size and (np.abs(numbers[tiny] / _SAS_ZERO - 1) < 1e-3).all():
         numbers[tiny] = 0.0
         cells.decide("has 5.4e-79, which is SAS's 0 and counts as 0.", 'read_as = "numbers"')
+
+
+def _mark_fill_values(
+    numbers: NDArray[np.float64],
+    rows: NDArray[np.bool_],
+    labels: list[str],
+    codes: NDArray[np.uint16],
+    recoded: Iterable[str],
+) -> None:
+    """They become text among numbers, which is missing and pointed out with its line."""
+    spoken_for = [value for label in recoded if (value := as_number(label)) is not None]
+    for value in distinct_values(numbers[rows]).tolist():
+        if not any(math.isclose(value, other, rel_tol=1e-6) for other in spoken_for):
+            own = numbers == value
+            numbers[own], codes[own] = np.nan, len(labels)
+            labels.append(f"{value:.7g} {FILL_VALUE}")
 
 
 def _few_values(numbers: NDArray[np.float64]) -> NDArray[np.float64] | None:

@@ -56,6 +56,12 @@ class DateTexts:
         lines = "\n".join(labels).encode(errors="replace")
         self.chunks.append(Chunk(first_row, lines, narrow))
 
+    def keep_rows(self, kept: NDArray[np.bool_]) -> None:
+        self.chunks = [
+            Chunk(int(kept[:first].sum()), lines, indices[kept[first : first + len(indices)]])
+            for first, lines, indices in self.chunks
+        ]
+
 
 @dataclass(eq=False)
 class WrittenDates:

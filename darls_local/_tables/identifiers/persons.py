@@ -20,11 +20,15 @@ _PERSON = (
     "|client|member|child|infant|mother|donor|student|user|animal|mouse|rat"
 )
 _NAMES_A_PERSON = re.compile(
-    rf"(.* )?(({_PERSON}|nhs) ?(id|no|nr|nbr|num|number|nummer|code|key|identifier)|mrn|ssn|seqn)"
+    rf"(.* )?(({_PERSON}|nhs) ?(id|no|nr|nbr|num|number|nummer|code|key|identifier|hash"
+    r"|uu?id|guid|token|pseudonym)|mrn|ssn|seqn)"
     rf"|id ({_PERSON})|pid|ptid|eid|fall ?(nr|nummer)"
 )
 _MAY_NAME_A_PERSON = re.compile(
     rf"u?u?id|identifier|{_PERSON}|(record|case|study) ?(id|no|nr|num|number)|(full|patient) ?name"
+)
+_NAMES_A_KEY = re.compile(
+    r"(\w+ )?(key|hash(ed)?|[gu]?uid|token|pseudonym|digest|sha ?\d*|md5)( id)?"
 )
 _NAMES_A_GROUP = re.compile(
     "ward|hosp|site|cent(re|er)|clinic|unit|dep|practice|doctor|physician|surgeon|provider|nurse"
@@ -61,16 +65,19 @@ class PeopleFinder:
             sureness = 2
         elif self._cluster is False or said is False:
             return False
-        elif _NAMES_A_PERSON.fullmatch(words) and _has_many_keys(column):
+        elif _NAMES_A_PERSON.fullmatch(words) and (cells.is_key or _has_many_keys(column)):
             sureness = 2
         elif withheld:
-            sureness = int(bool(_MAY_NAME_A_PERSON.fullmatch(words)))
+            is_key = (
+                cells.is_key and _NAMES_A_KEY.fullmatch(words) and not _NAMES_A_GROUP.search(words)
+            )
+            sureness = int(bool(is_key or _MAY_NAME_A_PERSON.fullmatch(words)))
         else:
             return False
-        if column.numbers is not None and (np.abs(column.numbers) >= EXACT_INTEGERS).any():
+        if _has_rounded_keys(column, other_texts):
             text = (
                 f"`{column.name}` has numbers too long to tell apart, so it cannot say which rows "
-                "are one person's. Export it with a letter before each number."
+                "are one person's. Export it with all its digits, as text or an integer."
             )
             if self._cluster:
                 raise InputError(text)
@@ -118,10 +125,16 @@ def _advice_on_blocks(columns: list[Column]) -> list[str]:
     return []
 
 
+def _has_rounded_keys(column: Column, hashes: NDArray[np.int64] | None) -> bool:
+    """As when a spreadsheet or a float has kept only the first digits."""
+    long = np.abs(column.as_numbers()) >= EXACT_INTEGERS
+    return bool(long.any() and (hashes is None or not hashes[long].all()))
+
+
 def _has_many_keys(column: Column) -> bool:
     """`patient_no` may also be a no-or-yes, and `child_number` a place among siblings."""
     if column.numbers is None:
-        return len(column.label_rows) > MAX_CODES
+        return len((column.written or column).label_rows) > MAX_CODES
     return not (column.numbers % 1 > 0).any()
 
 

@@ -10,10 +10,12 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from darls_common._labels import NUMBER_PATTERN
-from darls_local._tables.arrays import floats
+from darls_local._tables.arrays import floats, marked
 from darls_local._tables.capacity import check_size
 from darls_local._tables.cleaning.cells import EXACT_INTEGERS, OTHER_TEXT, Cells, RawTable
 from darls_local._tables.config import SiteConfig
+from darls_local._tables.dates.clocks import DAY
+from darls_local._tables.readers.values import add_indexed
 from darls_local._tables.text.grid import Layout
 from darls_local._tables.text.notation import SAMPLE_ROWS, settle_notation
 from darls_local._tables.text.numerals_as_written import MAX_SPELLINGS
@@ -21,6 +23,7 @@ from darls_local._tables.text.numerals_as_written import MAX_SPELLINGS
 _LARGEST_BLOCK = 2**26
 # Python parses each distinct text of a chunk; past this many, Arrow takes the numbers first.
 _FEW_TEXTS = 200
+_PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
 
 def add_batch(columns: Sequence[Cells], batch: Any, config: SiteConfig) -> None:
@@ -38,21 +41,38 @@ def add_array(cells: Cells, array: Any, config: SiteConfig) -> None:
     if pa.types.is_dictionary(array.type):
         array = array.dictionary_decode()
     kind = array.type
+    if pa.types.is_duration(kind) or pa.types.is_interval(kind):
+        cells.add_days(_days(array))
+        return
+    if "binary" in str(kind) and not pa.types.is_nested(kind):
+        encoded = array.cast(pa.large_binary()).dictionary_encode(null_encoding="encode")
+        add_indexed(cells, encoded.dictionary.to_pylist(), np.from_dlpack(encoded.indices), config)
+        return
     if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind):
         numbers = floats(array.cast(pa.float64(), safe=False))
-        if not (pa.types.is_integer(kind) and (np.abs(numbers) >= EXACT_INTEGERS).any()):
+        if pa.types.is_floating(kind) or not (np.abs(numbers) >= EXACT_INTEGERS).any():
             cells.add_numbers(numbers)
             return
     cells.is_date |= pa.types.is_temporal(kind)
     try:
         strings = array.cast(pa.large_string())
     except pa.ArrowException:
-        # Lists, structures and raw bytes are no variables, but should not spoil the table.
+        # Lists and structures are no variables, but should not spoil the table.
         cells.add_texts([OTHER_TEXT], np.zeros(len(array), np.intp))
         return
     if not cells.rows:
         settle_notation([cells], [strings[:SAMPLE_ROWS].drop_null().to_pylist()], "", config)
     _add_strings(cells, strings)
+
+
+def _days(array: Any) -> NDArray[np.float64]:
+    if pa.types.is_duration(array.type):
+        return floats(array.cast(pa.int64())) / (_PER_SECOND[array.type.unit] * DAY)
+    # Reading the parts from their buffer spares the import of pandas.
+    layout = np.dtype([("months", "i4"), ("days", "i4"), ("nanoseconds", "i8")])
+    parts = np.frombuffer(array.buffers()[1], layout, array.offset + len(array))[array.offset :]
+    days = parts["months"] * (365.25 / 12) + parts["days"] + parts["nanoseconds"] / (1e9 * DAY)
+    return np.where(marked(array.is_valid()), days, np.nan)
 
 
 def read_regular_text(
@@ -87,7 +107,7 @@ def read_regular_text(
             return None
         if _may_repeat_header(rows, layout.header.names):
             return None
-        filled = _imputed_rows(rows)
+        filled = _filled_rows(rows)
         lines.append(line + np.flatnonzero(filled))
         line += rows.num_rows
         check_size(line, len(names))
@@ -105,7 +125,7 @@ def _may_repeat_header(rows: Any, names: list[str]) -> bool:
     return all(pc.any(pc.match_substring(column, name)).as_py() for column, name in pairs)
 
 
-def _imputed_rows(rows: Any) -> NDArray[np.bool_]:
+def _filled_rows(rows: Any) -> NDArray[np.bool_]:
     filled = np.zeros(rows.num_rows, bool)
     for column in rows.columns:
         if not column.null_count:
@@ -115,6 +135,11 @@ def _imputed_rows(rows: Any) -> NDArray[np.bool_]:
 
 
 def _add_strings(cells: Cells, strings: Any) -> None:
+    _parse_strings(cells, strings)
+    cells.note_long_integers(strings.to_pylist)
+
+
+def _parse_strings(cells: Cells, strings: Any) -> None:
     encoded = None
     if cells.spellings:
         encoded = strings.dictionary_encode(null_encoding="encode")

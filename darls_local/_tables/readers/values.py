@@ -1,6 +1,7 @@
 """Cells that arrive as Python's or numpy's values: from frames, SQLite and statistical files."""
 
 import datetime
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,7 +13,11 @@ from darls_common._labels import number_label
 from darls_local._tables.capacity import check_size
 from darls_local._tables.cleaning.cells import EXACT_INTEGERS, Cells, RawTable
 from darls_local._tables.config import SiteConfig
+from darls_local._tables.dates.clocks import DAY
+from darls_local._tables.text.durations import duration_text
 from darls_local._tables.text.notation import SAMPLE_ROWS, settle_notation
+
+_CONTROL = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]")
 
 
 def read_frame(frame: Any, config: SiteConfig) -> RawTable:
@@ -33,6 +38,9 @@ def read_frame(frame: Any, config: SiteConfig) -> RawTable:
 
 def _from_pandas(name: str, series: Any, config: SiteConfig) -> Cells:
     cells, kind = Cells(name), series.dtype.kind
+    if kind == "m":
+        cells.add_days(series.dt.total_seconds().to_numpy(np.float64, na_value=np.nan) / DAY)
+        return cells
     if kind in "iuf":
         numbers = series.to_numpy(np.float64, na_value=np.nan)
         if kind == "f" or not (np.abs(numbers) >= EXACT_INTEGERS).any():
@@ -42,8 +50,8 @@ def _from_pandas(name: str, series: Any, config: SiteConfig) -> Cells:
         indices, distinct = series.factorize()
     except TypeError:  # Lists and dictionaries have no hash.
         indices, distinct = series.astype(str).factorize()
-    _add_indexed(cells, distinct.tolist(), indices, config)
-    cells.is_date = kind in "mM" or str(series.dtype).startswith("period")
+    add_indexed(cells, distinct.tolist(), indices, config)
+    cells.is_date = kind == "M" or str(series.dtype).startswith("period")
     return cells
 
 
@@ -56,14 +64,15 @@ def add_values(cells: Cells, values: Sequence[object], config: SiteConfig) -> No
             return
     positions: dict[object, int] = {}
     indices = [positions.setdefault(value, len(positions)) for value in values]
-    _add_indexed(cells, list(positions), np.array(indices, np.intp), config)
+    add_indexed(cells, list(positions), np.array(indices, np.intp), config)
 
 
-def _add_indexed(
+def add_indexed(
     cells: Cells, values: Sequence[object], indices: NDArray[Any], config: SiteConfig
 ) -> None:
     """Row i holds `values[indices[i]]`, or nothing where the index is -1."""
     texts = [*map(as_text, values), ""]
+    cells.is_key |= any(isinstance(value, bytes) and _is_raw(value) for value in values)
     if not cells.rows:
         settle_notation([cells], [texts[:SAMPLE_ROWS]], "", config)
     numbers = np.array([value if type(value) is float else np.nan for value in [*values, None]])
@@ -71,6 +80,7 @@ def _add_indexed(
     texts = [text if np.isnan(number) else "" for text, number in zip(texts, numbers, strict=True)]
     cells.note_spellings(texts, indices)
     cells.add_texts(texts, indices, np.where(np.isinf(numbers), np.nan, numbers)[indices])
+    cells.note_long_integers(lambda: [texts[index] for index in indices.tolist()])
 
 
 def as_text(value: object) -> str:
@@ -78,6 +88,12 @@ def as_text(value: object) -> str:
         return number_label(value)
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
-    if isinstance(value, bytes):  # as pandas reads text from SAS
-        return value.decode(errors="backslashreplace")
+    if isinstance(value, datetime.timedelta):
+        return duration_text(value)
+    if isinstance(value, bytes):  # as pandas reads text from SAS, unless it is a key
+        return f"0x{value.hex()}" if _is_raw(value) else value.decode(errors="backslashreplace")
     return "" if value is None else str(value)
+
+
+def _is_raw(value: bytes) -> bool:
+    return bool(_CONTROL.search(value))

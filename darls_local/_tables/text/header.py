@@ -12,7 +12,7 @@ from darls_common._labels import label_key
 from darls_local._tables.config import SiteConfig, config_advice
 from darls_local._tables.text.numerals import is_missing, is_number
 from darls_local._tables.text.stacked import header_extent, joined_names
-from darls_local._tables.text.units import split_unit
+from darls_local._tables.text.units import is_unit, split_unit
 
 # A row's line in the file, and its cells.
 Record = tuple[int, list[str]]
@@ -129,6 +129,8 @@ def _find_start(rows: list[list[str]], lines: list[int], width: int) -> tuple[in
     for position in wide[:_MAX_TITLE_ROWS]:
         if not columns.is_header(rows[position], first=not headers):
             break
+        if headers and _gives_units(rows[position], rows[headers[-1]], fullest):
+            break
         headers.append(position)
     if not headers:
         start = wide[0]
@@ -151,6 +153,12 @@ def _find_start(rows: list[list[str]], lines: list[int], width: int) -> tuple[in
             f"{config_advice('header_line = N')}, where line N holds the names."
         )
     return best[-1], True
+
+
+def _gives_units(row: list[str], above: list[str], columns: int) -> bool:
+    """Such a row is read with the data, and dropped from them."""
+    cells = [cell for cell in row if cell.strip("-–—") and not is_missing(cell)]
+    return len(set(above) - {""}) >= columns - 1 and 2 * sum(map(is_unit, cells)) >= len(cells) > 0
 
 
 def _is_amount(cell: str) -> bool:

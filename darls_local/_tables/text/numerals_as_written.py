@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from darls_common._labels import MAX_LEVELS, as_number, label_key, tidy, value_key
+from darls_local._tables.cleaning.buffer import cut_rows
 
 MAX_SPELLINGS = 2 * MAX_LEVELS
 
@@ -32,6 +33,9 @@ class Spellings:
         if codes.any():
             self._rows += bytes(start - len(self._rows)) + codes[indices].tobytes()
         return True
+
+    def keep_rows(self, kept: NDArray[np.bool_]) -> None:
+        self._rows = cut_rows(self._rows, np.uint8, kept)
 
     def by_row(self, rows: int) -> NDArray[np.uint8]:
         return np.frombuffer(self._rows[:rows].ljust(rows, b"\0"), np.uint8)

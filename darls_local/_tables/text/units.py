@@ -13,6 +13,12 @@ _ATTACHED = re.compile(
     r"|[dmµμuf]l|cc|[mµμunp]?mol|meq|m?iu|mmhg|k?pa|k?cal|kj|bpm|k?hz|m[vs]|gy|lbs?|oz|ft|in"
     r"|(sec|min|hr|hour|day|wk|week|mo|month|yr|year|pt)s?|yo)"
 )
+_NAMED = re.compile(
+    r"[x×*]?10[\^*e³⁶⁹].*|1?/[^\W\d]+\d?|[01]/[01]|(beats|breaths|per).*|count|n|number|score"
+    r"|points?|units?|percent|ratio|index|text|code|deg.*|celsius|minutes?|seconds?|jahre|ans|años"
+    r"|tage|(kilo|milli|centi)?(gram|met(re|er)|lit(re|er))s?",
+    re.IGNORECASE,
+)
 _DATE_WORD = re.compile(r"jan|feb|mar|apr|may|ju[nl]|aug|sep|oct|nov|dec|[ap]m", re.IGNORECASE)
 
 
@@ -27,6 +33,13 @@ def split_unit(label: str) -> tuple[str, str] | None:
         is_word = blank and not _DATE_WORD.fullmatch(unit)
         return (numeral, unit) if is_word or _ATTACHED.fullmatch(unit) else None
     return None
+
+
+def is_unit(cell: str) -> bool:
+    """As a row under the header has them: `kg`, `[mm Hg]`, `in years`, `10^9/L` or `0/1`."""
+    bare = re.sub(r"^in |\s", "", cell.strip("()[] "))
+    bracketed = cell[:1] + cell[-1:] in ("()", "[]") and not bare.isdigit()
+    return bracketed or bool(_ATTACHED.fullmatch(bare) or _NAMED.fullmatch(bare))
 
 
 def unit_key(unit: str) -> str:
