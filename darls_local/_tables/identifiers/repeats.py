@@ -99,7 +99,7 @@ def _most_chance(columns: Sequence[_Floats], firsts: NDArray[np.intp]) -> _Float
         subset
         for size in (1, 2, 3)
         for subset in combinations(everything, size)
-        if len(np.unique(_hashes([distinct[j] for j in subset]))) >= 0.98 * len(firsts)
+        if len(np.unique(_hashes([distinct[j] for j in subset]))) == len(firsts)
     ]
     # A larger set that holds a smaller one adds only columns that follow from it.
     least = [each for each in fixing if not any({*other} < {*each} for other in fixing)]

@@ -4,6 +4,7 @@ import datetime
 import re
 from collections.abc import Sequence
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 from numpy.typing import NDArray
@@ -72,7 +73,7 @@ def add_indexed(
 ) -> None:
     """Row i holds `values[indices[i]]`, or nothing where the index is -1."""
     texts = [*map(as_text, values), ""]
-    cells.is_key |= any(isinstance(value, bytes) and _is_raw(value) for value in values)
+    cells.is_key |= any(map(_is_key, values))
     if not cells.rows:
         settle_notation([cells], [texts[:SAMPLE_ROWS]], "", config)
     numbers = np.array([value if type(value) is float else np.nan for value in [*values, None]])
@@ -91,9 +92,9 @@ def as_text(value: object) -> str:
     if isinstance(value, datetime.timedelta):
         return duration_text(value)
     if isinstance(value, bytes):  # as pandas reads text from SAS, unless it is a key
-        return f"0x{value.hex()}" if _is_raw(value) else value.decode(errors="backslashreplace")
+        return f"0x{value.hex()}" if _is_key(value) else value.decode(errors="backslashreplace")
     return "" if value is None else str(value)
 
 
-def _is_raw(value: bytes) -> bool:
-    return bool(_CONTROL.search(value))
+def _is_key(value: object) -> bool:
+    return isinstance(value, UUID) or (isinstance(value, bytes) and bool(_CONTROL.search(value)))
