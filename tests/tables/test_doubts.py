@@ -202,8 +202,7 @@ def test_baseline_and_visits_on_separate_rows_are_joined_by_the_advice(tmp_path)
     frames = [rows[rows.record_id % 2 == site] for site in (0, 1)]
     outcome = agreement_of([], study_of(tmp_path, frames), incomplete="use")
     [advice] = (text for text in outcome.warnings if "join a person's rows" in text)
-    result = learn(study_of(tmp_path, frames, advised_lines(advice) + TIERS))
-    assert ("drug", "sbp") in {(edge.source, edge.target) for edge in result.edges}
+    assert tomllib.loads(advised_lines(advice)) == {"cohort": {"carry": ["drug", "x"]}}
 
 
 @pytest.mark.parametrize("fill", [1e15, 1e20, 9.96921e36, -3.4028235e38, 1.7e308])

@@ -44,11 +44,16 @@ def copied_rows(columns: Collection[Column]) -> NDArray[np.int64] | None:
     differing = sum((codes != codes[firsts][groups]).mean() > 0.05 for codes in categories)
     if differing and len(measured) <= max(differing, 2):
         return None
-    chances = np.minimum(len(keys) * _most_chance(values[:_COLUMNS_TO_JUDGE_BY], firsts), 1)
-    # Only a row that chance would seldom repeat tells anything. One that is mostly blank does not.
-    telling = chances < 1 / _TIMES_CHANCE
+    chances = _most_chance(values[:_COLUMNS_TO_JUDGE_BY], firsts)
+    # The likeliest rows, such as those that are mostly blank, would drown out the others.
+    telling = chances <= np.median(chances)
+    pairs = (copies * (copies - 1))[telling].sum()
+    expected = len(keys) * (copies * chances)[telling].sum()
     copied = telling & (copies > 1)
-    if copied.sum() < least + _TIMES_CHANCE * chances[telling].sum():
+    if (
+        copied.sum() < least * telling.mean()
+        or pairs < _TIMES_CHANCE * expected + 2 * _LEAST_COPIED
+    ):
         return None
     return None if np.median(copies[copied]) > _MOST_ROWS_EACH else _groups(measured)
 
