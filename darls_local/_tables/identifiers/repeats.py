@@ -21,7 +21,7 @@ _ROWS_TO_JUDGE_BY = 20_000
 _LEAST_SHARE, _LEAST_COPIED = 0.02, 5
 # More rows than this with the same measurements are a hospital's, and not a person's.
 _MOST_ROWS_EACH = 20
-_TIMES_CHANCE = 4
+_TIMES_CHANCE = 8
 
 
 def copied_rows(columns: Collection[Column]) -> NDArray[np.int64] | None:
