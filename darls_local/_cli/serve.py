@@ -86,6 +86,11 @@ def _serve(
     name = (options.name or "").strip() or source.stem
     policy, approvals, audit_log = options.policy, options.approvals, options.audit_log
     rules = load_policy(policy)
+    if rules.allow_cohorts and not (options.state or approvals):
+        raise InputError(
+            f"{policy} sets allow_cohorts, so the site must remember which sets of rows it has "
+            "answered on. Give --state DIR."
+        )
     gate = masker = None
     if options.certs:
         from darls_local._guard.identity.access import Gate

@@ -14,6 +14,7 @@ from darls_local._guard.answers.dispatch import Answers, Question
 from darls_local._guard.approval.explanation import one_line
 from darls_local._guard.approval.folder import ID_BYTES
 from darls_local._guard.audit.log import AuditLog, Caller, Entry
+from darls_local._guard.cohorts import Cohorts
 from darls_local._guard.contents import hash_contents
 from darls_local._guard.disclosure.row_sets import RowSets
 from darls_local._guard.masking.statements import Statements
@@ -42,7 +43,9 @@ class Site:
         *,
         threads: int = 1,
         state: State | None = None,
+        trusting: bool = False,
     ) -> None:
+        """A site that is `trusting` is the analyst's own file, with no steward and no policy."""
         self._name = name
         self._policy = policy.for_rows(table.rows)
         self._masker = masker
@@ -54,7 +57,8 @@ class Site:
         self._contents = hash_contents(table)
         state = state or State(approvals.state_folder if approvals else None)
         self._sets = RowSets(table, self._policy, state)
-        remembers = (policy.protective or approvals) and not policy.pinned_schema
+        guarded = policy.protective or policy.allow_cohorts or approvals
+        remembers = guarded and not policy.pinned_schema
         for submission in approvals.submissions() if approvals and remembers else ():
             if submission.id == self._study_id(
                 submission.coordinator_key, sha256(submission.proposal)
@@ -62,7 +66,10 @@ class Site:
                 with suppress(InputError, RefusedError):  # the policy has since barred it
                     older.recall_sums(submission, table, self._policy, self._sets)
         sets = self._sets if remembers else None
-        self._answers = Answers(table, self._policy, sets, private_key, audit is not None, threads)
+        cohorts = Cohorts(table, self._policy, sets, trusting)
+        self._answers = Answers(
+            table, self._policy, sets, cohorts, private_key, audit is not None, threads
+        )
         self._statements = Statements(policy, state, insists=approvals is not None)
         self._budget = RequestBudget(policy)
         self._release = ReleaseStep(

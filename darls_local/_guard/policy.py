@@ -36,6 +36,7 @@ class Policy(BaseModel):
     max_parameters_per_row: _Bound | None = None
     min_cell: _Count = 1
     incomplete: Literal["use", "drop"] = "use"  # rows with gaps
+    allow_cohorts: Annotated[bool, Field(strict=True)] = False  # without an approval of each study
     max_requests_per_day: _Count | None = None  # over all coordinators
     pinned_schema: str | None = None  # None admits any schema
     require_masking: bool = False

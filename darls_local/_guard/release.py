@@ -71,7 +71,13 @@ class ReleaseStep:
     def _protected(self, draft: Draft, payload: bytes, entry: Entry) -> site_pb2.Reply:
         if isinstance(draft, site_pb2.Reply):
             if self._policy.protective:
-                coarsen(draft, self._policy, draft.description.rows or self._rows)
+                coarsen(
+                    draft,
+                    self._policy,
+                    self._rows
+                    if draft.description.flow.losses
+                    else draft.description.rows or self._rows,
+                )
             return draft
         if draft.session is None or self._masker is None:
             return site_pb2.Reply(summand=draft.values.astype("<f8", copy=False).tobytes())

@@ -16,6 +16,7 @@ from darls_common._v1 import schema_pb2
 from darls_common._variables import is_categorical
 from darls_local._guard.policy import Policy, refusal
 from darls_local._rows.reading import column_for
+from darls_local._rows.study_table import StudyTable
 from darls_local._tables.capacity import MAX_COLUMNS
 from darls_local._tables.column import Column
 from darls_local._tables.table import Table
@@ -43,6 +44,8 @@ def check_schema(table: Table, policy: Policy, schema: schema_pb2.Schema) -> Non
         or schema.ByteSize() > _MAX_SCHEMA_BYTES
     ):
         raise InputError(f"The schema is too large; the limit is {MAX_VARIABLES:,} variables.")
+    if not 0 <= schema.weight_scale < 1e30:
+        raise InputError("The schema has an impossible scale for the weights.")
     _check_labels([*schema.excluded, *schema.included], 2 * MAX_COLUMNS)
     _check_labels([name for entry in schema.interventions for name in entry.variables], 10**5)
     _check_labels(schema.missing_values, _MAX_LABELS // 10)
@@ -71,7 +74,11 @@ def _check_labels(labels: Sequence[str], limit: int) -> None:
 
 def offered(table: Table, policy: Policy) -> set[str]:
     keys = set(table.names)
-    return keys if policy.columns is None else keys & set(map(name_key, policy.columns))
+    return (
+        keys
+        if policy.columns is None or isinstance(table, StudyTable)
+        else keys & set(map(name_key, policy.columns))
+    )
 
 
 def usable_columns(table: Table, policy: Policy, schema: schema_pb2.Schema) -> list[Column | None]:

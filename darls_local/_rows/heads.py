@@ -11,3 +11,8 @@ def heads_by(groups: Ints, people: Ints | None, size: int = 0) -> Ints:
         count = int(people.max()) + 1
         groups = np.unique(groups.astype(np.int64) * count + people) // count
     return np.bincount(groups, minlength=size)
+
+
+def most_rows(people: Ints | None, heads: int) -> int:
+    """That so many people have between them."""
+    return heads if people is None else int(np.sort(np.bincount(people))[::-1][:heads].sum())

@@ -12,6 +12,7 @@ class StudyTable(Table):
     """It has only the columns that the policy offers, and those derived from them."""
 
     flow: Flow = field(default_factory=Flow)
+    rows_told: int = 0  # the whole table's, less the flow's losses, which may be rounded
 
 
 class DerivedColumn(Column):

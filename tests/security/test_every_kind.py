@@ -47,7 +47,7 @@ ALWAYS_REFUSED = {
     "require_masking": True,
 }
 TESTED_BELOW = {"max_coefficient", "max_levels_per_row", "max_requests_per_day", "incomplete"}
-NOT_ABOUT_A_SUM = {"format_version", "min_label_rows", "peers", "min_sites"}
+NOT_ABOUT_A_SUM = {"format_version", "allow_cohorts", "min_label_rows", "peers", "min_sites"}
 
 
 def request_of(kind, rpc, **changes):

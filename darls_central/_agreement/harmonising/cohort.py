@@ -42,14 +42,14 @@ def flow_of(
     rows = sum(description.rows for description in descriptions.values())
     used = sum(site.rows for site in sites)
     found = [CohortStep(step="rows used", rows=used)] * bool(sites and used < rows)
-    coarse = False
+    coarse = any(flow.coarse for flow in flows)
     for place, step in reversed(list(enumerate(steps))):
         failed = sum(flow.losses[place].failed for flow in flows)
         unknown = sum(flow.losses[place].unknown for flow in flows)
         if failed or unknown or not study.weights or place < len(steps) - 1:
             found.append(CohortStep(step=step, rows=rows, unknown=unknown, approximate=coarse))
-        rows, coarse = rows + failed + unknown, any(flow.coarse for flow in flows)
-    return [CohortStep(step="all rows", rows=rows, approximate=coarse), *reversed(found)]
+        rows += failed + unknown
+    return [CohortStep(step="all rows", rows=rows), *reversed(found)]
 
 
 def with_cohort(

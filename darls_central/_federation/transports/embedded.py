@@ -22,7 +22,8 @@ class EmbeddedLink(Link):
     def greet(self) -> site_pb2.Reply:
         policy = load_policy(self._entry.policy)
         table = open_table(self._entry.data, self._entry.config)
-        self._site = Site(table, str(self.name), policy, threads=usable_cores())
+        trusting = self._entry.policy is None
+        self._site = Site(table, str(self.name), policy, threads=usable_cores(), trusting=trusting)
         return parse_reply(self._site.handle("Greet", GREET, _CALLER))
 
     def send(self, method: str, payload: bytes, deadline: float) -> Pending:

@@ -58,5 +58,9 @@ def _with_losses(steps: Sequence[CohortStep]) -> Iterator[tuple[CohortStep, str]
     yield steps[0], ""
     for before, step in pairwise(steps):
         lost = before.rows - step.rows
-        text = f"{'about ' * before.approximate}{lost:,} left out" if lost else "none left out"
+        text = (
+            f"{'about ' * (before.approximate or step.approximate)}{lost:,} left out"
+            if lost
+            else "none left out"
+        )
         yield step, text + f", {step.unknown:,} of them for want of a value" * bool(step.unknown)

@@ -18,6 +18,7 @@ from darls_local._guard.approval.pin import Pin
 from darls_local._guard.approval.rows_shown import in_words
 from darls_local._guard.approval.scope import Scope
 from darls_local._guard.audit.log import Entry
+from darls_local._guard.cohorts import Cohorts, with_flow
 from darls_local._guard.disclosure.row_sets import RowSets
 from darls_local._guard.disclosure.selections import History, Pooled, select, select_rows
 from darls_local._guard.masking.holders import Share
@@ -43,6 +44,7 @@ class Answers:
         table: Table,
         policy: Policy,
         sets: RowSets | None,
+        cohorts: Cohorts,
         private_key: bytes,
         audited: bool,
         threads: int,
@@ -51,6 +53,7 @@ class Answers:
         self._policy = policy
         self._pinned = policy.pinned_schema is not None
         self._sets = sets
+        self._cohorts = cohorts
         self._audited = audited
         self._threads = threads
         self._secret = keyed_hash(private_key, b"resampling" + table.digest)
@@ -63,11 +66,17 @@ class Answers:
             question.scope.check_words(schema)
             question.scope.check_description(schema)
         if self._pinned:
+            older.hold_to_pin(
+                self._policy,
+                schema_pb2.Schema(cohort=schema.cohort if schema.HasField("cohort") else None),
+            )
             description = self._pin.describe(
                 self._table, question.site_name, older.as_pinned(schema)
             )
         else:
-            description = describe(self._table, question.site_name, self._policy, schema)
+            table = self._cohorts.table_for(schema, approved=question.scope is not None)
+            policy = self._policy.for_rows(table.rows)
+            description = with_flow(describe(table, question.site_name, policy, schema), table)
         question.entry.variables = [column.name for column in description.columns if column.kind]
         return description
 
@@ -149,9 +158,13 @@ class Answers:
         return History(self._sets, False, question.pooled)
 
     def _table_under(self, schema: schema_pb2.Schema, question: Question) -> Table:
-        table = self._table
         if question.scope:
-            question.scope.check(schema)
+            question.scope.check_codes(schema)
+        table = self._cohorts.table_for(schema, approved=question.scope is not None)
+        if question.scope:
+            question.scope.check_variables(schema, table)
+        if table is not self._table:  # a cohort has fewer rows for its levels
+            usable_columns(table, self._policy.for_rows(table.rows), schema)
         # Finding the pin takes a pass over the table, so it is done only if anything needs it.
         if (self._audited or self._pinned) and not schema.survey:
             selection = Selection(

@@ -11,6 +11,7 @@ from darls_common._labels import MAX_PRESENCES
 from darls_common._sums.kind import Exposure
 from darls_common._sums.rows import Rows
 from darls_common._v1 import schema_pb2
+from darls_local._guard.cohorts import weight_totals
 from darls_local._guard.disclosure import limits
 from darls_local._guard.disclosure.counts import to_nearest
 from darls_local._guard.disclosure.selections import History, select, select_rows
@@ -112,6 +113,8 @@ def tally(
     if schema.survey:
         return _survey(table, policy, schema)
     rows = select_rows(table, site_name, policy, schema, history or History())
+    if schema.total_weights:
+        return weight_totals(rows)
     widest = max(variable.width for variable in rows.variables)
     exposure = Exposure(np.arange(len(rows.variables)), widest, 0.0, False)
     limits.check_exposure(exposure, rows.count, policy)

@@ -189,7 +189,7 @@ class Approvals:
 
         proposal = site_pb2.Proposal.FromString(submission.proposal)
         words = older.approved_in(submission).words
-        scope = Scope(proposal.reading, words, self._table, self._policy, note_use)
+        scope = Scope(proposal.reading, words, self._policy, note_use)
         self._scopes[study] = submission, scope
 
     def _log_events(self, submission: Submission) -> None:

@@ -3,11 +3,14 @@
 from darls_common._described import WITHHELD
 from darls_common._errors import InputError
 from darls_common._labels import MAX_PURPOSE, MAX_TITLE, name_key
+from darls_common._spec.cohort import define
 from darls_common._sums.kinds import KINDS
 from darls_common._v1 import schema_pb2, site_pb2
 from darls_common._v1.schema_pb2 import Column as Described
 from darls_local._guard.answers.description import describe
+from darls_local._guard.approval.cohort import explain_cohort
 from darls_local._guard.approval.rows_shown import rows_shown
+from darls_local._guard.cohorts import Cohorts
 from darls_local._guard.disclosure.row_sets import RowSets
 from darls_local._guard.policy import Policy
 from darls_local._tables import Table
@@ -37,14 +40,17 @@ def explain(
     if len(proposal.title) > MAX_TITLE or len(proposal.purpose) > MAX_PURPOSE:
         raise InputError(f"a title has at most {MAX_TITLE} characters, a purpose {MAX_PURPOSE}.")
     reading = proposal.reading
-    described = columns_under(table, policy, reading)
+    own, cohort = explain_cohort(reading, table, Cohorts(table, policy, sets))
+    described = columns_under(own, policy, reading) if own else []
     used = [column for column in described if column.kind and column.kind not in WITHHELD]
     declared = {name_key(variable.name): variable for variable in reading.variables}
     unused = table.names.keys() - {name_key(column.name) for column in used}
+    unused -= define(reading.cohort).columns()
     parts = {
         "Purpose": [proposal.purpose or "none given"],
         "Sites": [", ".join(outline.site_names or proposal.sites)],
-        "Rows": rows_shown(table, policy, reading, used, sets),
+        **cohort,
+        "Rows": rows_shown(own, policy, reading, used, sets, table) if own else [],
         "Columns": [_column(column, declared.get(name_key(column.name))) for column in used],
         "Missing": [f"{', '.join(reading.missing_values)} in every column"]
         * bool(reading.missing_values),

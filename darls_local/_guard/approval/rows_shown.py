@@ -18,15 +18,22 @@ def in_words(rows: int, people: int, table: Table) -> str:
 
 
 def rows_shown(
-    table: Table, policy: Policy, reading: Schema, columns: list[Described], sets: RowSets
+    table: Table,
+    policy: Policy,
+    reading: Schema,
+    columns: list[Described],
+    sets: RowSets,
+    whole: Table,
 ) -> list[str]:
+    """`table` is the study's own, which may be a part of the `whole`."""
+
     def used(incomplete: bool) -> str:
         try:
             schema = _likely_schema(reading, columns, incomplete)
             selection = select(table, "", policy, schema, History(sets))
         except (InputError, RefusedError) as error:
             return f"none, as the study stands: {error}"
-        return in_words(selection.count, selection.heads(), table)
+        return in_words(selection.count, selection.heads(), whole)
 
     complete = used(incomplete=False)
     if not reading.incomplete or policy.incomplete == "drop":
@@ -35,7 +42,7 @@ def rows_shown(
         return [every]
     else:
         lines = [every, f"If another site takes only complete rows: {complete}."]
-    if not complete.startswith("all"):
+    if not complete.startswith(("all", f"{table.rows:,} of")):
         lines.append(
             "More are complete if the run leaves out a column, or another site names a label that "
             "is rare here. Once it has run, the rows that it used are listed here."

@@ -36,16 +36,14 @@ class Scope:
         self,
         reading: Schema,
         words: Vocabulary,
-        table: Table,
         policy: Policy,
         note_use: Callable[[str], None],
     ) -> None:
         self._reading = reading
         self._words = words
         self._declared = {name_key(variable.name): variable for variable in reading.variables}
-        self._table = table
-        described = columns_under(table, policy, reading)
-        self._measured = {name_key(column.name) for column in described if column.measured}
+        self._policy = policy
+        self._measured: set[str] | None = None
         self.note_use = note_use  # tells the steward which rows the study has rested on
 
     def check_words(self, message: Message) -> None:
@@ -53,7 +51,7 @@ class Scope:
             raise departure(f"it was approved before DARLS knew of `{later}`")
 
     def check_description(self, schema: Schema) -> None:
-        self._check_codes(schema)
+        self.check_codes(schema)
         approved = self._reading
         if (schema.included, schema.excluded) != (approved.included, approved.excluded):
             raise departure("it asks about other columns")
@@ -64,19 +62,18 @@ class Scope:
         if not asked >= self._declared.keys():
             raise departure("it leaves out some of the study's codes")
 
-    def check(self, schema: Schema) -> None:
-        self._check_codes(schema)
-        self._check_variables(schema)
-
-    def _check_codes(self, schema: Schema) -> None:
+    def check_codes(self, schema: Schema) -> None:
         if declared(schema) != declared(self._reading):
-            raise departure("it has other missing codes, or reads the table in another way")
+            raise departure(
+                "it has other missing codes or another cohort, or reads the table in another way"
+            )
         for variable in schema.variables:
             approved = self._declared.get(name_key(variable.name), Variable())
             if declared(variable) != declared(approved):
                 raise departure(f"it reads `{variable.name}` with other codes")
 
-    def _check_variables(self, schema: Schema) -> None:
+    def check_variables(self, schema: Schema, table: Table) -> None:
+        """`table` is the study's own."""
         approved = self._reading
         if schema.incomplete and not approved.incomplete:
             raise departure("it uses incomplete rows")
@@ -87,18 +84,21 @@ class Scope:
             key = name_key(variable.name)
             if key in excluded or (included and key not in included):
                 raise departure(f"it uses `{variable.name}`")
-            if not self._has_approved_levels(variable, key):
+            if not self._has_approved_levels(variable, key, table):
                 raise departure(f"it reads `{variable.name}` with other levels")
 
-    def _has_approved_levels(self, variable: Variable, key: str) -> bool:
+    def _has_approved_levels(self, variable: Variable, key: str, table: Table) -> bool:
         said, categorical = self._declared.get(key, Variable()), is_categorical(variable.family)
         if said.levels:
             approved = {MISSING_LEVEL, *map(label_key, said.levels)}
             return categorical and set(map(label_key, variable.levels)) <= approved
         if said.family:
             return categorical == is_categorical(said.family)
+        if self._measured is None:
+            described = columns_under(table, self._policy, self._reading)
+            self._measured = {name_key(column.name) for column in described if column.measured}
         # Levels such as 63 and 64 would pick rows by their age.
-        spelt = variable.as_written and key in self._measured and self._table.columns[key].written
+        spelt = variable.as_written and key in self._measured and table.columns[key].written
         return not categorical or key not in self._measured or bool(spelt)
 
 

@@ -5,7 +5,8 @@ One partition is of the rows used. Each column has another, by who held a value 
 """
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from darls_local._guard.disclosure import exports, partitions
 from darls_local._guard.disclosure.partitions import Mask
 from darls_local._guard.policy import Policy, refusal
 from darls_local._guard.state import Arrays, State
+from darls_local._rows.heads import most_rows
 from darls_local._rows.selection import Selection
 from darls_local._tables import Table
 
@@ -33,6 +35,7 @@ class RowSets:
         self.rows = table.rows
         self._people = table.people.of_rows if table.people else None
         self._secret = table.digest
+        self._names = set(table.names)
         self._policy = policy
         self._state = state or State()
         self._name = _RECORD + sha256(table.digest)[:12].hex()
@@ -97,33 +100,39 @@ class RowSets:
                 kept[f"digest {digest[0, -1]:x} {key}"] = digest
         self._keep(kept)
 
-    def admit_condition(self, rows: Mask) -> None:
+    def admit_conditions(self, conditions: Sequence[tuple[Mask, Mask]]) -> int | None:
         """
-        Refuse or remember the rows of the whole table that meet a condition within a formula.
+        Remember the rows of the whole table that meet each condition within a study's formulas.
 
-        A formula's value cannot be mended by setting rows aside, as a cohort can.
+        Each comes with the rows among which it counts. If one differs there by a few people from
+        another, of any study, none is remembered and its place is returned: a formula's value
+        cannot be mended by setting rows aside, as a cohort can.
         """
         with self.lock:
-            if (name := f"condition {sha256(np.packbits(rows).tobytes()).hex()}") in self._kept:
-                return
-            least = self._policy.least_people
-            if self._count("condition ") >= _MAX_CONDITIONS:
+            kept = dict(self._kept)
+            known = {name: bits for name, bits in kept.items() if name.startswith("condition ")}
+            for place, (rows, among) in enumerate(conditions):
+                bits, within = np.packbits(rows), np.packbits(among)
+                for other in known.values():
+                    if self._few((bits ^ other) & within) or self._few((bits ^ ~other) & within):
+                        return place
+                known[f"condition {sha256(bits.tobytes()).hex()}"] = bits
+            if len(known) > _MAX_CONDITIONS:
                 raise refusal("min_cell", f"{_MAX_CONDITIONS:,} conditions have been used already")
-            for other in self._comparable_sets():
-                if any(0 < self._heads(apart) < least for apart in (rows ^ other, rows ^ ~other)):
-                    raise refusal(
-                        "min_cell",
-                        f"a condition sets fewer than {least} people apart, by itself or beside "
-                        "one of this or an earlier study. Make it coarser, or use the earlier one",
-                    )
-            self._keep(self._kept | {name: np.packbits(rows)})
+            if known.keys() - kept.keys():
+                self._keep(kept | known)
+        return None
 
-    def _comparable_sets(self) -> Iterator[Mask]:
-        yield np.zeros(self.rows, bool)
-        yield from (self._unpack(name) for name in self._kept if name.startswith("condition "))
+    def _few(self, bits: NDArray[np.uint8]) -> bool:
+        count, least = int(np.bitwise_count(bits).sum()), self._policy.least_people
+        if self._people is None or not 0 < count <= self._most_rows:
+            return 0 < count < least
+        return len(np.unique(self._people[np.unpackbits(bits, count=self.rows) > 0])) < least
 
-    def _heads(self, rows: Mask) -> int:
-        return int(rows.sum()) if self._people is None else len(np.unique(self._people[rows]))
+    @cached_property
+    def _most_rows(self) -> int:
+        """That too few people have between them."""
+        return most_rows(self._people, self._policy.least_people - 1)
 
     def _blocks(self, selection: Selection, j: int | None) -> Ints:
         """A protective site counts its whole table as answered on, since it tells its size."""
@@ -144,6 +153,8 @@ class RowSets:
 
     def _order(self, selection: Selection, j: int | None) -> Ints:
         name = "" if j is None else name_key(selection.variables[j].name)
+        # One formula under many names must not be padded with other rows each time.
+        name = name if name in self._names else ""
         seed = keyed_hash(self._secret, b"gaps" + name.encode())
         return np.random.default_rng(int.from_bytes(seed)).permutation(self.rows)
 

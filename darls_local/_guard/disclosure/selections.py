@@ -58,10 +58,12 @@ def select(
         withhold_sparse_columns(selection := fresh(), policy)
         return selection
     pooled = history.pooled if schema.pooled_cells else None
+    # A cohort may rest on dates, which are no part of the whole table's digest.
+    own = b"" if table.origins is None else table.digest
     with sets.lock:
-        if pooled and sets.has(shared := _reading(schema, pooled.group)):
+        if pooled and sets.has(shared := _reading(schema, pooled.group + own)):
             return sets.restore(shared, fresh())
-        selection, reading = fresh(), _reading(schema)
+        selection, reading = fresh(), _reading(schema, own)
         if sets.has(reading):
             sets.restore(reading, selection)
         else:
@@ -123,8 +125,15 @@ def select_rows(
         Variable(variable.name, variable.family, tuple(variable.levels))
         for variable in selection.variables
     )
+    scale = schema.weight_scale or 1
+    weights = None if table.weights is None else scale * table.weights[selection.used]
     return Rows(
-        variables, selection.count, selection.values, selection.intervened, selection.people()
+        variables,
+        selection.count,
+        selection.values,
+        selection.intervened,
+        selection.people(),
+        weights=weights,
     )
 
 

@@ -1,6 +1,6 @@
 """The columns that a cohort names, over the whole table: read, carried and derived on demand."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from darls_common._described import WITHHELD
 from darls_common._errors import DarlsError, InputError, RefusedError
 from darls_common._formulas import Formula, FormulaError, Node
+from darls_common._formulas.functions import OF_VISITS
 from darls_common._labels import did_you_mean, label_key, name_key, tidy
 from darls_common._spec.cohort import Definition, columns_in
 from darls_local._rows.cohort.subsets import rows_of
@@ -20,6 +21,9 @@ from darls_local._tables.arrays import from_numpy
 from darls_local._tables.column import Column
 from darls_local._tables.dates.reading import read_dates
 from darls_local._tables.table import Table
+
+# The policy's treatment of lone extreme values. It returns the same array if there are none.
+Cap = Callable[[NDArray[np.float64]], NDArray[np.float64]]
 
 
 def check_names(
@@ -65,10 +69,15 @@ class Columns:
     """`notes` quote only the study's own words, and each rests on `least_rows` or more."""
 
     def __init__(
-        self, definition: Definition, table: Table, missing: Sequence[str], least_rows: int
+        self,
+        definition: Definition,
+        table: Table,
+        missing: Sequence[str],
+        least_rows: int,
+        capped: Cap,
     ) -> None:
         self._definition, self._table, self._missing = definition, table, tuple(missing)
-        self._least_rows = least_rows
+        self._least_rows, self._capped = least_rows, capped
         self._readings = {
             name_key(each.name): dict(
                 zip(map(label_key, each.labels), map(tidy, each.read_as), strict=True)
@@ -111,6 +120,8 @@ class Columns:
         if self._visits is None:
             keys = [self.numbers("cohort.order_by", n) for n in self._definition.message.order_by]
             self._visits = Visits(self.people("`cohort.order_by`"), keys)
+            if self._table.people is None and self._definition.calls(*OF_VISITS):
+                self.note("Each person has one row, so there is no earlier visit.")
             self.note(
                 "Some people have rows that `order_by` cannot tell apart, so the table's own order "
                 'decides. To settle it, list a second column: `order_by = ["day", "hour"]`.',
@@ -157,10 +168,20 @@ class Columns:
 
     def _read(self, key: str) -> Value:
         if key not in self._table.dates:
-            return value_of(self._as_declared(key, self.carried(key)), self.labels)
+            value = value_of(self._as_declared(key, self.carried(key)), self.labels)
+            ordering = key in map(name_key, self._definition.message.order_by)
+            return self._tamed(key, value) if value.measured and not ordering else value
         seconds = self._seconds(key)
         seconds = seconds[self._sources[key]] if key in self._sources else seconds
         return Value("date", from_numpy(seconds), from_table=True)
+
+    def _tamed(self, key: str, value: Value) -> Value:
+        """Else a formula could carry an extreme value past the cap on the column itself."""
+        if (capped := self._capped(numbers := value.numbers())) is numbers:
+            return value
+        name = self._table.names[key]
+        self.note(f"The policy caps lone extreme values of `{name}`, in formulas and weights too.")
+        return replace(value, data=from_numpy(capped))
 
     def _as_declared(self, key: str, column: Column) -> Column:
         blanks = dict.fromkeys(map(label_key, self._missing), "")

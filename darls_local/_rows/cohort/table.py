@@ -12,7 +12,7 @@ from darls_common._formulas import FormulaError
 from darls_common._labels import name_key
 from darls_common._spec.cohort import Definition
 from darls_common._v1.schema_pb2 import Column as Described
-from darls_local._rows.cohort.columns import Columns, check_names
+from darls_local._rows.cohort.columns import Cap, Columns, check_names
 from darls_local._rows.cohort.subsets import people_among, rows_of
 from darls_local._rows.formulas.calendar import identifies
 from darls_local._rows.formulas.evaluation import Mask, evaluate
@@ -41,10 +41,11 @@ class Cohort:
         offered: Collection[str],
         missing: Sequence[str],
         least_rows: int,
+        capped: Cap = lambda numbers: numbers,
     ) -> None:
         check_names(definition, table, offered)
         self.definition, self._whole, self._offered = definition, table, offered
-        self.columns = Columns(definition, table, missing, least_rows)
+        self.columns = Columns(definition, table, missing, least_rows, capped)
         self.kept = np.ones(table.rows, bool)
         self.steps: list[Step] = []
         self.weights: NDArray[np.float64] | None = None

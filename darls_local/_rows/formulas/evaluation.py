@@ -227,7 +227,9 @@ class _Evaluation:
 
     def _apart(self, node: Node, rows: Mask, watched: Mask | None) -> None:
         if watched is not None and self._context.watch:
-            self._context.watch.sets_apart(self._formula, node, rows & watched, watched)
+            self._context.watch.sets_apart(
+                self._formula, node, np.broadcast_to(rows, len(watched)), watched
+            )
 
     def _show(self, node: Node, value: Value, watched: Mask) -> None:
         if value.type == "condition":
