@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from darls_central._agreement.advice import disagreements
-from darls_central._agreement.advice.cautions import add_cautions
 from darls_central._agreement.advice.counts_or_codes import warn_of_codes_as_counts
 from darls_central._agreement.advice.disclosure_rules import warn_of_disclosure_rules
 from darls_central._agreement.advice.label_spellings import labels_agree
@@ -13,6 +12,7 @@ from darls_central._agreement.advice.lookalikes import warn_of_lookalikes
 from darls_central._agreement.advice.notes import explain_left_out, notes_on
 from darls_central._agreement.advice.site_decisions import warn_of_readings
 from darls_central._agreement.advice.split_rows import warn_of_split_rows
+from darls_central._agreement.advice.variable_warnings import add_cautions
 from darls_central._agreement.agreed import AgreedSite, Agreement
 from darls_central._agreement.harmonising import rows_kept as rows
 from darls_central._agreement.harmonising.absent_columns import check_common_ground
@@ -22,7 +22,7 @@ from darls_central._agreement.harmonising.columns import (
     check_study_names,
     describe_sites,
 )
-from darls_central._agreement.harmonising.finishing import drop_empty_levels, settle
+from darls_central._agreement.harmonising.finishing import agreed_variable, drop_empty_levels
 from darls_central._agreement.harmonising.missingness import (
     rows_together,
     untestable_pairs,
@@ -213,7 +213,7 @@ def _review(
             add_cautions(federation, schema, drafts, summaries, inspections, remarks)
             intervened = rows.flagged(inspections, "intervened")
             variables = tuple(
-                settle(draft, summary, draft.column.name in intervened)
+                agreed_variable(draft, summary, draft.column.name in intervened)
                 for draft, summary in zip(drafts, summaries, strict=True)
             )
             agreed = _schema(drafts, study, federation, schema.incomplete)

@@ -68,15 +68,13 @@ async def describe_node(
     to_user = _user_units(coding, found.problem)[0]
     estimates = to_user @ parameters_of(found.problem).ravel()
     estimates[0] += scaling.shift
-    errors = np.where(
-        found.unknown, np.nan, np.sqrt(np.vecdot(to_user @ found.covariance, to_user))
-    )
+    errors = np.where(found.unknown, np.nan, _standard_errors(to_user, found.covariance))
     intercepts, shown = family.intercepts(found.problem.shape)
     if len(intercepts):  # one for each cut, in place of the one
         levels = to_user[[0] * len(intercepts)]
         levels[:, found.problem.coefficients.size :] = shown
         estimates = np.append(estimates[0] + intercepts, estimates[1:])
-        errors = np.append(np.sqrt(np.vecdot(levels @ found.covariance, levels)), errors[1:])
+        errors = np.append(_standard_errors(levels, found.covariance), errors[1:])
     if parents.by_site:  # the sites' own intercepts absorb any shift of the common one
         errors[: len(intercepts) or coding.predictors[node]] = np.nan
     fields = {
@@ -116,6 +114,13 @@ async def estimate_in_units(
         problem = solution.problem
     to_user, spreads = _user_units(pool.coding, problem)
     return await estimate(session, sample, problem, to_user * spreads[:, None], robust)
+
+
+def _standard_errors(combinations: Floats, covariance: Floats) -> Floats:
+    """Each row is scaled first, since the square of a ratio of extreme units overflows."""
+    sizes = np.abs(combinations).max(axis=1, initial=1e-300)
+    scaled = combinations / sizes[:, None]
+    return sizes * np.sqrt(np.vecdot(scaled @ covariance, scaled))
 
 
 def _user_units(coding: Coding, problem: Problem) -> tuple[Floats, Floats]:

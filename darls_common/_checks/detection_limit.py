@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from darls_common._checks.check import Check, Examined, Finding
+from darls_common._checks.interface import Check, Examined, Finding
 from darls_common._doubts import Fix, config_fix
 from darls_common._labels import name_key
 from darls_common._toml import Placeholder

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from darls_common._checks.check import Check, Examined, Finding
+from darls_common._checks.interface import Check, Examined, Finding
 from darls_common._doubts import Fix, config_fix, study_fix
 from darls_common._labels import MAX_CODES, name_key
 from darls_common._toml import Placeholder

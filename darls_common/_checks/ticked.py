@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from darls_common._checks.check import Check, Examined, Finding
+from darls_common._checks.interface import Check, Examined, Finding
 from darls_common._doubts import Fix, config_fix
 from darls_common._labels import label_key
 

@@ -23,10 +23,9 @@ from darls_common._toml import load_toml, toml_key
 from darls_common._v1.schema_pb2 import Column as Described
 from darls_common._v1.schema_pb2 import Reading
 from darls_local._tables.capacity import SMALLER
-from darls_local._tables.checks import findings, notice_of
-from darls_local._tables.cleaning.cells import Cells, RawTable
+from darls_local._tables.cleaning.column_maker import make_column
 from darls_local._tables.cleaning.notices import lost_columns, malformed_cells
-from darls_local._tables.cleaning.packing import make_column
+from darls_local._tables.cleaning.raw_columns import Cells, RawTable
 from darls_local._tables.cleaning.totals import drop_totals
 from darls_local._tables.cleaning.units_row import drop_units_row
 from darls_local._tables.column import Column
@@ -34,12 +33,13 @@ from darls_local._tables.config import SiteConfig, config_advice
 from darls_local._tables.dates.days import spells_days
 from darls_local._tables.dates.written import WrittenDates, written_dates
 from darls_local._tables.decisions import Decision
+from darls_local._tables.findings import findings, notice_of
 from darls_local._tables.identifiers.periods import holds_periods
 from darls_local._tables.identifiers.persons import People, PeopleFinder
 from darls_local._tables.identifiers.repeats import copied_rows
 from darls_local._tables.identifiers.withheld import withheld_kind
 from darls_local._tables.readers.formats import read_file
-from darls_local._tables.readers.values import read_frame
+from darls_local._tables.readers.python_values import read_frame
 from darls_local._tables.source import Database
 
 # These records quote cells. A daemon shows them; a coordinator with embedded sites must not.
@@ -226,7 +226,8 @@ def _find_copies(table: Table) -> None:
             "measurements, and count as that many people. If a join made the copies, export each "
             "person once. To overrule that: `cluster = false`."
         )
-        table.decisions.append(Decision(text, Reading.READING_REPEATED_ROWS))
+        copied = int(np.count_nonzero(np.bincount(groups) > 1))
+        table.decisions.append(Decision(text, Reading.READING_REPEATED_ROWS, copied))
         table.notices.append(text)
 
 

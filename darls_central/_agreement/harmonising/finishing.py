@@ -24,7 +24,7 @@ def drop_empty_levels(draft: Draft, summary: Summary) -> bool:
     return True
 
 
-def settle(draft: Draft, summary: Summary, intervened: bool) -> AgreedVariable:
+def agreed_variable(draft: Draft, summary: Summary, intervened: bool) -> AgreedVariable:
     variable, declared = draft.variable, draft.column.declared
     drop_empty_levels(draft, summary)
     if declared.family:

@@ -17,8 +17,8 @@ from darls_local._guard.older import people_to_count
 from darls_local._guard.policy import Policy
 from darls_local._guard.schema import check_schema, offered
 from darls_local._rows.reading import column_for, recoded
-from darls_local._tables.checks import findings
 from darls_local._tables.column import Column
+from darls_local._tables.findings import findings
 from darls_local._tables.identifiers.persons import People
 from darls_local._tables.table import Table
 

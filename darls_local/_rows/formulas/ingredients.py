@@ -11,8 +11,8 @@ from darls_common._labels import MAX_CODES
 from darls_local._rows.formulas.values import NULL, Labels, Value
 from darls_local._rows.study_table import DerivedColumn
 from darls_local._tables.arrays import from_numpy
-from darls_local._tables.cleaning.cells import OTHER_TEXT, Cells
-from darls_local._tables.cleaning.packing import make_column
+from darls_local._tables.cleaning.column_maker import make_column
+from darls_local._tables.cleaning.raw_columns import OTHER_TEXT, Cells
 from darls_local._tables.column import Column
 from darls_local._tables.config import ColumnConfig
 

@@ -24,6 +24,10 @@ class NumberBuffer:
             self._bytes, self._width = bytearray(self.numbers().data), 8
         self._bytes += numbers.data
 
+    @property
+    def is_packed(self) -> bool:
+        return self._width == 1
+
     def numbers(self) -> NDArray[np.float64]:
         """Perhaps a view, which must be gone before the buffer changes."""
         if self._width == 1:

@@ -7,7 +7,7 @@ import numpy as np
 from darls_common._labels import name_key
 from darls_common._toml import toml_key
 from darls_common._v1.schema_pb2 import Reading
-from darls_local._tables.cleaning.cells import Cells, RawTable
+from darls_local._tables.cleaning.raw_columns import Cells, RawTable
 from darls_local._tables.column import Column, distinct_values
 from darls_local._tables.decisions import Decision
 

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
 
 from darls_common._labels import MAX_CODES, name_key
 from darls_common._v1.schema_pb2 import Reading
-from darls_local._tables.cleaning.cells import Cells, RawTable
+from darls_local._tables.cleaning.raw_columns import Cells, RawTable
 from darls_local._tables.column import distinct_values
 from darls_local._tables.decisions import Decision
 
@@ -26,7 +27,8 @@ _CAPTION = re.compile(
 _MAX_LAST_ROWS = 3
 _MIN_TERMS = 10
 _SHEET_ROWS = 2**20  # No spreadsheet holds more.
-_COLUMNS_TO_JUDGE_BY = 30
+_SMALL = 50_000
+_COLUMNS_TO_JUDGE_BY = 12
 _BLOCKS_TO_JUDGE_BY = 50
 _LINES_SHOWN = 5
 
@@ -78,8 +80,12 @@ def _ends_in_total(raw: RawTable) -> bool:
 
 def _subtotals(raw: RawTable) -> NDArray[np.intp]:
     """A caption alone is not enough: a gastrectomy, too, is total or subtotal."""
-    numeric = (cells.numbers() for cells in raw.columns[:_COLUMNS_TO_JUDGE_BY])
-    columns = [numbers for numbers in numeric if np.isnan(numbers).mean() < 0.9]
+    # In a large table, small codes would take much memory to unpack, and hold no totals.
+    numeric = (
+        cells.numbers() for cells in raw.columns if raw.rows <= _SMALL or not cells.is_packed
+    )
+    filled = (numbers for numbers in numeric if np.isnan(numbers).mean() < 0.9)
+    columns = list(islice(filled, _COLUMNS_TO_JUDGE_BY))
     found = np.zeros(raw.rows, bool)
     with np.errstate(all="ignore"):
         for cells in raw.columns:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from darls_local._tables.cleaning.cells import RawTable
+from darls_local._tables.cleaning.raw_columns import RawTable
 from darls_local._tables.text.numerals import is_missing
-from darls_local._tables.text.units import is_unit
+from darls_local._tables.text.unit_names import is_unit
 
 _MOST_ROWS = 2
 _ROWS_TO_JUDGE_BY = 200

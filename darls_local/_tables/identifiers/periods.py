@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from darls_local._tables.cleaning.cells import OTHER_TEXT
+from darls_local._tables.cleaning.raw_columns import OTHER_TEXT
 from darls_local._tables.column import Column
 
 _YEAR = r"(19|20)\d\d"

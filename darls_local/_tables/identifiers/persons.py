@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from darls_common._errors import InputError
 from darls_common._labels import MAX_CODES, name_key
 from darls_common._toml import toml_value
-from darls_local._tables.cleaning.cells import EXACT_INTEGERS, Cells
+from darls_local._tables.cleaning.raw_columns import EXACT_INTEGERS, Cells
 from darls_local._tables.column import Column, distinct_values
 from darls_local._tables.identifiers.blocks import marks_blocks
 

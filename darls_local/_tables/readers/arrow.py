@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from darls_common._labels import NUMBER_PATTERN
 from darls_local._tables.arrays import floats, marked
 from darls_local._tables.capacity import check_size
-from darls_local._tables.cleaning.cells import EXACT_INTEGERS, OTHER_TEXT, Cells, RawTable
+from darls_local._tables.cleaning.raw_columns import EXACT_INTEGERS, OTHER_TEXT, Cells, RawTable
 from darls_local._tables.config import SiteConfig
 from darls_local._tables.dates.clocks import DAY
-from darls_local._tables.readers.values import add_indexed
+from darls_local._tables.readers.python_values import add_indexed
 from darls_local._tables.text.grid import Layout
 from darls_local._tables.text.notation import SAMPLE_ROWS, settle_notation
 from darls_local._tables.text.numerals_as_written import MAX_SPELLINGS

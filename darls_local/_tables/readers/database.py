@@ -7,7 +7,7 @@ from typing import Any
 
 from darls_common._errors import InputError
 from darls_local._tables.capacity import check_size
-from darls_local._tables.cleaning.cells import Cells, RawTable
+from darls_local._tables.cleaning.raw_columns import Cells, RawTable
 from darls_local._tables.config import SiteConfig
 from darls_local._tables.readers import postgresql
 from darls_local._tables.readers.sqlite import read_sqlite

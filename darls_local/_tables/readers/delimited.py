@@ -15,7 +15,7 @@ import numpy as np
 from darls_common._errors import InputError
 from darls_common._toml import marked_encoding
 from darls_local._tables.capacity import MAX_FILE_BYTES, check_size, most_cells
-from darls_local._tables.cleaning.cells import RawTable
+from darls_local._tables.cleaning.raw_columns import RawTable
 from darls_local._tables.config import SiteConfig, config_advice
 from darls_local._tables.text.grid import find_layout, non_empty, read_grid
 from darls_local._tables.text.header import Record, usual_width

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from darls_common._errors import InputError
 from darls_local._tables.capacity import MAX_FILE_BYTES
-from darls_local._tables.cleaning.cells import RawTable
+from darls_local._tables.cleaning.raw_columns import RawTable
 from darls_local._tables.config import SiteConfig
 from darls_local._tables.readers.delimited import read_delimited
 

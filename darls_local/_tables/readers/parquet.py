@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 
 from darls_common._errors import InputError
 from darls_local._tables.capacity import check_size
-from darls_local._tables.cleaning.cells import BATCH_CELLS, Cells, RawTable
+from darls_local._tables.cleaning.raw_columns import BATCH_CELLS, Cells, RawTable
 from darls_local._tables.config import SiteConfig
 from darls_local._tables.readers.arrow import add_batch
 from darls_local._tables.readers.parquet_folder import parts_in

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from darls_local._tables.cleaning.cells import Cells
+from darls_local._tables.cleaning.raw_columns import Cells
 
 _CONNECT_SECONDS = 20
 # The driver knows the ranges of timestamps and dates only by their numbers.

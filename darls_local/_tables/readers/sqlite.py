@@ -7,9 +7,9 @@ from urllib.parse import parse_qsl, urlencode
 
 from darls_common._errors import InputError
 from darls_local._tables.capacity import check_size
-from darls_local._tables.cleaning.cells import BATCH_CELLS, Cells
+from darls_local._tables.cleaning.raw_columns import BATCH_CELLS, Cells
 from darls_local._tables.config import SiteConfig
-from darls_local._tables.readers.values import add_values
+from darls_local._tables.readers.python_values import add_values
 from darls_local._tables.source import Database
 
 _CANNOT_SHARE = ("SQLITE_READONLY", "SQLITE_CANTOPEN")

@@ -8,11 +8,11 @@ from typing import Any
 
 from darls_common._errors import InputError
 from darls_local._tables.capacity import check_size
-from darls_local._tables.cleaning.cells import Cells, RawTable
+from darls_local._tables.cleaning.raw_columns import Cells, RawTable
 from darls_local._tables.config import SiteConfig, config_advice
 from darls_local._tables.dates.clocks import clock_of
+from darls_local._tables.readers.python_values import add_values
 from darls_local._tables.readers.value_labels import apply_labels
-from darls_local._tables.readers.values import add_values
 from darls_local._tables.text.code_pages import guess_code_page, guessed
 
 # Each package's formats for dates and times. They are followed by a width.

@@ -8,9 +8,9 @@ from typing import Any
 from darls_common._labels import label_key, tidy, value_key
 from darls_common._toml import toml_value
 from darls_common._v1.schema_pb2 import Reading
-from darls_local._tables.cleaning.cells import Cells
+from darls_local._tables.cleaning.raw_columns import Cells
 from darls_local._tables.config import ColumnConfig
-from darls_local._tables.readers.values import as_text
+from darls_local._tables.readers.python_values import as_text
 from darls_local._tables.text.numerals import is_missing
 
 _NO_ANSWER = re.compile(

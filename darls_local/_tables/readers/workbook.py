@@ -11,10 +11,10 @@ from darls_common._labels import name_key
 from darls_common._toml import toml_value
 from darls_common._v1.schema_pb2 import Reading
 from darls_local._tables.capacity import check_size
-from darls_local._tables.cleaning.cells import RawTable
+from darls_local._tables.cleaning.raw_columns import RawTable
 from darls_local._tables.config import SiteConfig, config_advice
 from darls_local._tables.decisions import Decision
-from darls_local._tables.readers.values import as_text
+from darls_local._tables.readers.python_values import as_text
 from darls_local._tables.text.grid import non_empty, read_grid
 from darls_local._tables.text.header import Record, find_header
 from darls_local._tables.text.notation import SAMPLE_ROWS

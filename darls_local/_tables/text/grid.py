@@ -9,7 +9,7 @@ import numpy as np
 from darls_common._errors import InputError
 from darls_common._v1.schema_pb2 import Reading
 from darls_local._tables.capacity import check_size
-from darls_local._tables.cleaning.cells import Cells, RawTable
+from darls_local._tables.cleaning.raw_columns import Cells, RawTable
 from darls_local._tables.config import SiteConfig
 from darls_local._tables.decisions import Decision
 from darls_local._tables.text.header import Header, Record, find_header

@@ -12,7 +12,7 @@ from darls_common._labels import label_key
 from darls_local._tables.config import SiteConfig, config_advice
 from darls_local._tables.text.numerals import is_missing, is_number
 from darls_local._tables.text.stacked import header_extent, joined_names
-from darls_local._tables.text.units import is_unit, split_unit
+from darls_local._tables.text.unit_names import is_unit, split_unit
 
 # A row's line in the file, and its cells.
 Record = tuple[int, list[str]]

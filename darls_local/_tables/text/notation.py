@@ -8,10 +8,10 @@ from collections.abc import Iterable, Sequence
 from darls_common._errors import InputError
 from darls_common._labels import tidy
 from darls_common._v1.schema_pb2 import Reading
-from darls_local._tables.cleaning.cells import Cells
+from darls_local._tables.cleaning.raw_columns import Cells
 from darls_local._tables.config import SiteConfig, config_advice
 from darls_local._tables.text.numerals import is_number, read_number
-from darls_local._tables.text.units import split_unit
+from darls_local._tables.text.unit_names import split_unit
 
 SAMPLE_ROWS = 300
 _ANSWERS = re.compile(r"(0|[1-9]\d?)(, ?(0|[1-9]\d?))*", re.ASCII)

@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from darls_common._labels import MAX_CODES, label_key
 from darls_common._v1.schema_pb2 import Reading
-from darls_local._tables.cleaning.cells import Cells
+from darls_local._tables.cleaning.raw_columns import Cells
 from darls_local._tables.column import distinct_values
 from darls_local._tables.text.numerals import is_missing
 
-# Up to this share of the cells may be slips, which count as missing like any text among numbers.
-_SLIPS = 0.05
+# Up to this share of the cells may be typing errors. They count as missing, like any text.
+_TYPING_ERRORS = 0.05
 
 
 def settle_unit(
@@ -32,8 +32,10 @@ def settle_unit(
     values, bare = numbers[with_unit], numbers[(codes == 0) & ~np.isnan(numbers)]
     texts = np.count_nonzero(~np.array(list(map(is_missing, labels)))[codes]) - len(values)
     # A few values, such as 5 mg and 10 mg, are as well off as labels.
-    measured = len(distinct_values(values)) > MAX_CODES and len(values) > _SLIPS * len(bare)
-    mixed = cells.other_unit_rows > _SLIPS * len(values) or not _fit(values, bare, cells.unit)
+    measured = len(distinct_values(values)) > MAX_CODES and len(values) > _TYPING_ERRORS * len(bare)
+    mixed = cells.other_unit_rows > _TYPING_ERRORS * len(values) or not _fit(
+        values, bare, cells.unit
+    )
     if read_as == "numbers" or (not read_as and measured and not mixed and texts < len(values)):
         codes[with_unit] = 0
         used = np.flatnonzero(np.bincount(codes, minlength=1) | (np.arange(codes.max() + 1) == 0))

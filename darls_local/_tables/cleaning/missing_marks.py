@@ -7,7 +7,7 @@ from dataclasses import replace
 from darls_common._labels import as_number, is_yes_or_no, label_key
 from darls_common._toml import toml_value
 from darls_common._v1.schema_pb2 import Reading
-from darls_local._tables.cleaning.cells import Cells
+from darls_local._tables.cleaning.raw_columns import Cells
 from darls_local._tables.column import Column
 
 # Of Stata and SAS, databases, R, C, SPSS, statistical offices and spreadsheets.

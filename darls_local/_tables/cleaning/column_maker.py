@@ -19,9 +19,9 @@ from darls_common._labels import (
     value_key,
 )
 from darls_common._v1.schema_pb2 import Reading
-from darls_local._tables.cleaning.cells import Cells
 from darls_local._tables.cleaning.fill_values import fill_value_rows
-from darls_local._tables.cleaning.marks import without_marks
+from darls_local._tables.cleaning.missing_marks import without_marks
+from darls_local._tables.cleaning.raw_columns import Cells
 from darls_local._tables.column import FILL_VALUE, Column, distinct_values
 from darls_local._tables.config import ColumnConfig
 from darls_local._tables.decisions import Decision

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from darls_common._errors import InputError
 from darls_common._labels import number_label
 from darls_local._tables.capacity import check_size
-from darls_local._tables.cleaning.cells import EXACT_INTEGERS, Cells, RawTable
+from darls_local._tables.cleaning.raw_columns import EXACT_INTEGERS, Cells, RawTable
 from darls_local._tables.config import SiteConfig
 from darls_local._tables.dates.clocks import DAY
 from darls_local._tables.text.durations import duration_text

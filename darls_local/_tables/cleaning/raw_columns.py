@@ -19,7 +19,7 @@ from darls_local._tables.decisions import Decision
 from darls_local._tables.text.durations import read_days
 from darls_local._tables.text.numerals import is_missing, read_number
 from darls_local._tables.text.numerals_as_written import MAX_SPELLINGS, Spellings
-from darls_local._tables.text.units import split_unit, unit_key
+from darls_local._tables.text.unit_names import split_unit, unit_key
 
 BATCH_CELLS = 2_000_000
 # From here on, a float cannot tell one whole number from the next.
@@ -159,6 +159,10 @@ class Cells:
     def numbers(self) -> NDArray[np.float64]:
         """Perhaps a view, which must be gone before the column changes."""
         return self._numbers.numbers()
+
+    @property
+    def is_packed(self) -> bool:
+        return self._numbers.is_packed
 
     def filled(self) -> NDArray[np.bool_]:
         return ~np.isnan(self.numbers()) | self.rows_with(bool)
