@@ -1,16 +1,18 @@
 import os
 import socket
+import subprocess
 from pathlib import Path
 
 import pytest
 
+from tests.release.versions import COMMITS, unpack_release
 from tests.support.daemons import Daemons
 
 
 def pytest_configure():
     # The commands read their options from these, and a developer's own must not reach the tests.
     options = "TABLE LISTEN NAME CONFIG POLICY AUDIT_LOG APPROVALS CERTS INSECURE WAIT MASKING OUT"
-    for option in [*options.split(), "CONNECT", "PROXY", "METRICS", "THREADS"]:
+    for option in [*options.split(), "CONNECT", "PROXY", "METRICS", "THREADS", "STATE"]:
         os.environ.pop(f"DARLS_{option}", None)
 
 
@@ -50,3 +52,22 @@ def closed_address():
     with socket.socket() as holder:
         holder.bind(("127.0.0.1", 0))
         yield f"127.0.0.1:{holder.getsockname()[1]}"
+
+
+def _released(number, tmp_path_factory):
+    try:
+        return unpack_release(tmp_path_factory.mktemp("release"), number)
+    except (OSError, subprocess.CalledProcessError):
+        stop = pytest.fail if os.environ.get("CI") else pytest.skip
+        stop(f"a release's code comes from git, which needs the history back to {COMMITS[number]}")
+
+
+@pytest.fixture(scope="session")
+def release(tmp_path_factory):
+    """The commands of 0.1.0."""
+    return _released("0.1.0", tmp_path_factory)
+
+
+@pytest.fixture(scope="session")
+def release_0_2(tmp_path_factory):
+    return _released("0.2.0", tmp_path_factory)

@@ -3,12 +3,13 @@
 import importlib
 import inspect
 import json
+import pkgutil
 import sys
 
 import typer
 
 import darls_central
-from darls_common._v1 import schema_pb2, site_pb2, sums_pb2
+from darls_common import _v1
 
 
 def commands_of(package):
@@ -41,7 +42,12 @@ def python_names():
         return dict.fromkeys(inspect.signature(function).parameters, True)
 
     methods = ("load", "save", "export", "to_networkx", "to_pandas")
-    return {
+    later = {}
+    if hasattr(darls_central, "effect"):
+        later["effect"] = parameters(darls_central.effect)
+        later["Effect"] = dict.fromkeys(darls_central.Effect.model_fields, True)
+        later["fields"] = dict.fromkeys(darls_central.Result.model_fields, True)
+    return later | {
         "names": {name: bool(getattr(darls_central, name)) for name in darls_central.__all__},
         "learn": parameters(darls_central.learn),
         "Result": {name: parameters(getattr(darls_central.Result, name)) for name in methods},
@@ -61,7 +67,9 @@ def protocol():
             }
             add(message.nested_types, message.enum_types)
 
-    for file in (schema_pb2.DESCRIPTOR, site_pb2.DESCRIPTOR, sums_pb2.DESCRIPTOR):
+    names = [module.name for module in pkgutil.iter_modules(_v1.__path__)]
+    for name in (name for name in names if name.endswith("_pb2")):
+        file = importlib.import_module(f"{_v1.__name__}.{name}").DESCRIPTOR
         add(file.message_types_by_name.values(), file.enum_types_by_name.values())
         for service in file.services_by_name.values():
             found[service.full_name] = {

@@ -1,4 +1,4 @@
-"""The release's commands, flags, variables, exit codes, Python names and messages remain."""
+"""Each release's commands, flags, variables, exit codes, Python names and messages remain."""
 
 import json
 import os
@@ -10,11 +10,14 @@ from pathlib import Path
 
 import pytest
 
-from tests.release.versions import SAMPLES, TODAY, lost
+from tests.release.versions import SAMPLES, SAMPLES_0_2, TODAY, lost
 
 pytestmark = pytest.mark.xdist_group("release-names")
 
-RELEASED = json.loads((SAMPLES / "surface.json").read_text())
+RELEASED = {
+    number: json.loads((samples / "surface.json").read_text())
+    for number, samples in (("0.1.0", SAMPLES), ("0.2.0", SAMPLES_0_2))
+}
 
 
 @pytest.fixture(scope="module")
@@ -24,13 +27,16 @@ def surface():
 
 
 @pytest.mark.parametrize("part", ["python", "protocol"])
-def test_names_remain(part, surface):
-    assert not lost(RELEASED[part], surface[part])
+@pytest.mark.parametrize("number", RELEASED)
+def test_names_remain(number, part, surface):
+    assert not lost(RELEASED[number][part], surface[part])
 
 
-@pytest.mark.parametrize("command", RELEASED["commands"])
-def test_a_command_takes_all_that_it_took_and_requires_no_more(command, surface):
-    old, new = RELEASED["commands"][command], surface["commands"][command]
+@pytest.mark.parametrize(
+    ("number", "command"), [(n, name) for n in RELEASED for name in RELEASED[n]["commands"]]
+)
+def test_a_command_takes_all_that_it_took_and_requires_no_more(number, command, surface):
+    old, new = RELEASED[number]["commands"][command], surface["commands"][command]
     for name, facts in old.items():
         kept = {fact: value for fact, value in facts.items() if value and fact != "required"}
         assert not lost({name: kept}, new)

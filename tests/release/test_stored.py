@@ -1,4 +1,4 @@
-"""What users stored with the release opens whole."""
+"""What users stored with either release opens whole."""
 
 import csv
 import io
@@ -13,23 +13,28 @@ from darls_central._study.file import gather_study
 from darls_common._toml import load_toml
 from darls_local._guard.policy import load_policy
 from darls_local._tables.config import SiteConfig
-from tests.release.versions import SAMPLES, TODAY, lost
+from tests.release.versions import SAMPLES, SAMPLES_0_2, TODAY, lost
 
 pytestmark = pytest.mark.xdist_group("release-stored")
+
+both = pytest.mark.parametrize("stored", [SAMPLES, SAMPLES_0_2], ids=["0.1.0", "0.2.0"])
 
 
 def fields(value, path=""):
     """The path of every field in a result, with the JSON type of what it holds."""
     if isinstance(value, list):
         return {field for item in value for field in fields(item, path + "[]")}
-    if isinstance(value, dict) and not path.endswith(("_by", "_by_stage", "left_out")):
+    if isinstance(value, dict) and not path.endswith(
+        ("_by", "_by_stage", "left_out", "gaps", "withheld")
+    ):
         return {field for key, item in value.items() for field in fields(item, f"{path}.{key}")}
     return set() if value is None else {(path, type(value).__name__)}
 
 
 @pytest.mark.parametrize("name", ["default", "paper", "every-key"])
-def test_a_result_opens_and_is_saved_again_with_nothing_lost(name, tmp_path):
-    folder = SAMPLES / "results" / name
+@both
+def test_a_result_opens_and_is_saved_again_with_nothing_lost(stored, name, tmp_path):
+    folder = stored / "results" / name
     Result.load(folder).save(tmp_path)
     old, new = (json.loads((f / "result.json").read_text()) for f in (folder, tmp_path))
     assert not lost(old, new)
@@ -42,8 +47,9 @@ def test_a_result_opens_and_is_saved_again_with_nothing_lost(name, tmp_path):
 @pytest.mark.parametrize(
     "format", ["dot", "graphml", "dagitty", "tetrad", "bnlearn", "svg", "adjacency"]
 )
-def test_a_result_is_exported(format):
-    assert "smoker" in Result.load(SAMPLES / "results" / "default").export(format)
+@both
+def test_a_result_is_exported(stored, format):
+    assert "smoker" in Result.load(stored / "results" / "default").export(format)
 
 
 @pytest.mark.parametrize(
@@ -53,6 +59,9 @@ def test_a_result_is_exported(format):
         ("pinned.toml", load_policy),
         ("south.toml", lambda path: load_toml(path, SiteConfig)),
         ("every-key.toml", lambda path: gather_study(path, [])),
+        (SAMPLES_0_2 / "strict.toml", load_policy),
+        (SAMPLES_0_2 / "south.toml", lambda path: load_toml(path, SiteConfig)),
+        (SAMPLES_0_2 / "every-key.toml", lambda path: gather_study(path, [])),
     ],
 )
 def test_every_key_of_a_settings_file_is_read(name, load):
@@ -63,19 +72,21 @@ def test_every_key_of_a_settings_file_is_read(name, load):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_a_study_with_every_key_runs_and_its_result_has_the_released_fields():
-    result = learn(SAMPLES / "every-key.toml")
+@both
+def test_a_study_with_every_key_runs_and_its_result_has_the_released_fields(stored):
+    result = learn(stored / "every-key.toml")
     edges = {(edge.source, edge.target) for edge in result.edges}
     assert ("age", "visits") in edges
-    assert ("smoker", "cost") not in edges
-    old = json.loads((SAMPLES / "results" / "every-key" / "result.json").read_text())
+    assert (("smoker", "cost") in edges) == (stored == SAMPLES_0_2)  # 0.1.0's forbids it
+    old = json.loads((stored / "results" / "every-key" / "result.json").read_text())
     assert not fields(old) - fields(json.loads(result.model_dump_json()))
 
 
-def test_an_audit_log_is_summed_up_with_the_same_figures():
-    done = TODAY.run("darls_local", "audit", SAMPLES / "audit.jsonl")
+@both
+def test_an_audit_log_is_summed_up_with_the_same_figures(stored):
+    done = TODAY.run("darls_local", "audit", *stored.rglob("*.jsonl"))
     lines = [line.split() for line in done.stdout.splitlines()]
-    for line in (SAMPLES / "audit.txt").read_text().splitlines():
+    for line in (stored / "audit.txt").read_text().splitlines():
         assert line.split() in lines, done.stdout + done.stderr
     assert "Unreadable" not in done.stdout
 

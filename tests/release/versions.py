@@ -1,17 +1,20 @@
-"""The released code, taken from the history, and the samples that it wrote."""
+"""The releases' code, taken from the history, and the samples that each wrote."""
 
 import io
 import json
 import shutil
 import subprocess
+import sys
 import tarfile
 from pathlib import Path
 
 from tests.support.daemons import run_cli
 
-COMMIT = "7baba14"
+COMMITS = {"0.1.0": "7baba14", "0.2.0": "de79998"}
 ROOT = Path(__file__).parents[2]
 SAMPLES = Path(__file__).with_name("samples")
+SAMPLES_0_2 = Path(__file__).with_name("samples-0.2.0")
+SITES_0_2 = ("north", "south", "west")
 PAPER = ("--preset", "paper", "--steps", 6)
 
 
@@ -39,17 +42,30 @@ class Version:
 TODAY = Version(ROOT)
 
 
-def unpack_release(folder):
+def unpack_release(folder, number="0.1.0"):
     packages = ["darls_central", "darls_common", "darls_local"]
-    archive = subprocess.check_output(["git", "archive", COMMIT, *packages], cwd=ROOT)
+    archive = subprocess.check_output(["git", "archive", COMMITS[number], *packages], cwd=ROOT)
     with tarfile.open(fileobj=io.BytesIO(archive)) as tar:
         tar.extraction_filter = getattr(tarfile, "data_filter", None)
         tar.extractall(folder)
+    if (build := folder / "darls_central" / "_search" / "kernel" / "build.py").exists():
+        subprocess.run([sys.executable, build], capture_output=True)
     return Version(folder)
 
 
-def copy_samples(folder):
-    shutil.copytree(SAMPLES, folder, dirs_exist_ok=True)
+def serve_approving(versions, daemons, samples):
+    """The sites of 0.2.0's samples, each under its strict policy and approvals."""
+
+    def serve(version, name):
+        options = ["--policy", samples / "strict.toml", "--approvals", samples / "approvals" / name]
+        log = samples / "audit" / f"{name}.jsonl"
+        return version.serve(daemons, samples, name, *options, "--audit-log", log)
+
+    return list(map(serve, versions, SITES_0_2))
+
+
+def copy_samples(folder, samples=SAMPLES):
+    shutil.copytree(samples, folder, dirs_exist_ok=True)
     # Git does not keep a key's mode.
     for key in folder.rglob("*key.pem"):
         key.chmod(0o600)
