@@ -66,8 +66,6 @@ def record(release, daemons):
     for file in SAMPLES.glob("results/*/*"):
         if file.suffix in (".html", ".svg"):
             file.unlink()
-    for name in SITES_0_2[1:]:
-        (SAMPLES / "audit" / f"{name}.jsonl").unlink()
     (SAMPLES / "audit.txt").write_text(local("audit", "audit/north.jsonl"))
 
     surface = json.loads(python(Path(__file__).with_name("surface.py")))
@@ -77,3 +75,5 @@ def record(release, daemons):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch, Daemons(Path(scratch)) as started:
         record(unpack_release(Path(scratch), "0.2.0"), started)
+    for other in SITES_0_2[1:]:
+        (SAMPLES / "audit" / f"{other}.jsonl").unlink()

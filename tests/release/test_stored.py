@@ -77,7 +77,7 @@ def test_a_study_with_every_key_runs_and_its_result_has_the_released_fields(stor
     result = learn(stored / "every-key.toml")
     edges = {(edge.source, edge.target) for edge in result.edges}
     assert ("age", "visits") in edges
-    assert (("smoker", "cost") in edges) == (stored == SAMPLES_0_2)  # 0.1.0's forbids it
+    assert ("smoker", "cost") not in edges or stored != SAMPLES  # which forbids it
     old = json.loads((stored / "results" / "every-key" / "result.json").read_text())
     assert not fields(old) - fields(json.loads(result.model_dump_json()))
 

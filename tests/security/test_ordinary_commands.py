@@ -1,4 +1,4 @@
-"""Each probe finds a patient or a site in 0.2.0's results, by unmodified commands, and not in today's."""
+"""By unmodified commands, each probe finds a patient or a site under 0.2.0, and not today."""
 
 import json
 import re
@@ -82,9 +82,13 @@ def model_of(result, name):
     return next(model for model in result["models"] if model["variable"] == name)
 
 
+def mean_of(result, name):
+    """Of a variable without parents."""
+    return model_of(result, name)["coefficients"][0]["estimate"]
+
+
 def total(result, name):
-    """Of a variable without parents, whose intercept is its mean."""
-    return model_of(result, name)["intercept"][0] * sum(site["rows"] for site in result["sites"])
+    return mean_of(result, name) * sum(site["rows"] for site in result["sites"])
 
 
 NO_EDGES = 'site_effects = "none"\nknowledge.max_parents = 0\n'
@@ -153,9 +157,9 @@ def one_extreme_value(sites):
     sites.serve(frames)
     result, said = sites.learn(NO_EDGES)
     model = model_of(result, "income")
-    guess = model["intercept"][0] + (model["dispersion"] * 1199 * 1199 / 1200) ** 0.5
+    guess = mean_of(result, "income") + (model["dispersion"] * 1199 * 1199 / 1200) ** 0.5
     found = abs(guess / 2_734_519 - 1) < 0.01
-    assert found or ("was capped" in said and model["intercept"][0] < 5100)
+    assert found or ("was capped" in said and mean_of(result, "income") < 5100)
     return found
 
 
