@@ -17,8 +17,10 @@ test-all: $(DEV)/installed kernel
 	$(PYTEST) $(TESTS)
 
 # The tests of the release add what the demo lacks: TLS, masking, and every command's options.
-test-oldest: $(OLDEST)/installed kernel
+# The released end of each runs on the newest libraries.
+test-oldest: $(OLDEST)/installed $(DEV)/installed kernel
 	$(OLDEST)/bin/darls-central demo --out $(OLDEST)/demo
+	DARLS_NEWEST_PYTHON=$(CURDIR)/$(DEV)/bin/python \
 	$(OLDEST)/bin/python -m pytest -q tests/release --ignore tests/release/test_faults.py
 
 lint: $(DEV)/installed

@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -23,6 +24,9 @@ class Version:
 
     def __init__(self, tree):
         self.env = {"PYTHONPATH": str(tree), "PYTHONSAFEPATH": "1", "PYTHONDONTWRITEBYTECODE": ""}
+        # The releases need protobuf 7, which the oldest libraries that we support do not include.
+        if tree != ROOT and (python := os.environ.get("DARLS_NEWEST_PYTHON")):
+            self.env["PYTHON_OF_RELEASE"] = python
 
     def run(self, package, *arguments, cwd=None, env=None):
         return run_cli(package, *arguments, env=self.env | (env or {}), cwd=cwd)

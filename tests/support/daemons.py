@@ -10,10 +10,15 @@ from concurrent.futures import ThreadPoolExecutor
 START_SECONDS = 120
 
 
+def python_for(env):
+    """The interpreter that `env` names as PYTHON_OF_RELEASE, or else our own."""
+    return (env or {}).get("PYTHON_OF_RELEASE", sys.executable)
+
+
 def run_cli(package, *arguments, env=None, cwd=None, timeout=300):
     """Run `darls_central` or `darls_local` to its end, capturing its output."""
     return subprocess.run(
-        [sys.executable, "-m", package, *map(str, arguments)],
+        [python_for(env), "-m", package, *map(str, arguments)],
         capture_output=True,
         text=True,
         env={**os.environ, **(env or {})},
@@ -32,7 +37,7 @@ class Daemon:
 
     def start(self):
         """Returns once it listens or dials. After a stop it takes the same port again."""
-        command = [sys.executable, "-m", "darls_local", "serve", *self.arguments]
+        command = [python_for(self._env), "-m", "darls_local", "serve", *self.arguments]
         dials = "--connect" in command
         with self._log_path.open("a") as log:
             self.process = subprocess.Popen(

@@ -16,7 +16,11 @@ from darls_common._v1.schema_pb2 import Schema
 from darls_local._guard.answers.description import describe
 from darls_local._guard.policy import Policy
 from darls_local._tables import open_table
+from tests.support.serving import behind_server
+from tests.support.stewards import asking_site, stewards
 from tests.tables.sample import advised_lines, agreement_of, split, study_of, written
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 ROWS = 600
 QUESTION = '[[effects]]\nof = "drug"\non = "sbp"\n'
@@ -157,6 +161,17 @@ def test_a_box_that_is_ticked_or_blank_has_two_levels(tmp_path, ticks):
     assert "read as no" in outcome.warning_about("x")
 
 
+def test_under_approvals_the_study_itself_must_read_blanks_as_no(tmp_path):
+    frame = trial(np.random.default_rng(2), np.arange(ROWS) % 2)
+    frame.assign(x=frame.x.map({1: "Y"})).to_csv(file := tmp_path / "north.csv", index=False)
+    folder = tmp_path / "approvals"
+    with behind_server(asking_site(file, folder)) as address, stewards(folder):
+        first = agreement_of([address])
+        study = written(tmp_path / "study.toml", advised_lines(first.warning_about("x")))
+        assert "x" in first.agreement.left_out
+        assert agreement_of([address], study).variables["x"].level_counts == (ROWS / 2, ROWS / 2)
+
+
 def test_blanks_stay_missing_where_another_site_writes_its_noes(tmp_path):
     north, south = split(trial(np.random.default_rng(2), np.arange(ROWS) // 2 % 2), 2)
     frames = [north.assign(x=north.x.map({1: "Y"})), south.assign(x=south.x.map({0: "N", 1: "Y"}))]
@@ -202,7 +217,10 @@ def test_baseline_and_visits_on_separate_rows_are_joined_by_the_advice(tmp_path)
     frames = [rows[rows.record_id % 2 == site] for site in (0, 1)]
     outcome = agreement_of([], study_of(tmp_path, frames), incomplete="use")
     [advice] = (text for text in outcome.warnings if "join a person's rows" in text)
-    assert tomllib.loads(advised_lines(advice)) == {"cohort": {"carry": ["drug", "x"]}}
+    result = learn(
+        study_of(tmp_path, frames, advised_lines(advice) + TIERS, "allow_cohorts = true")
+    )
+    assert ("drug", "sbp") in {(edge.source, edge.target) for edge in result.edges}
 
 
 @pytest.mark.parametrize("fill", [1e15, 1e20, 9.96921e36, -3.4028235e38, 1.7e308])

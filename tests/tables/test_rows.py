@@ -92,6 +92,7 @@ def independent(rng, people, columns=6):
     return pd.DataFrame(rng.normal(50, 10, (people, columns)).round(1)).add_prefix("x")
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_copies_from_a_join_are_one_person_s_rows(tmp_path):
     rng = np.random.default_rng(0)
     people = independent(rng, 240)
