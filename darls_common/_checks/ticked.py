@@ -6,11 +6,16 @@ from darls_common._checks.interface import Check, Examined, Finding
 from darls_common._doubts import Fix, config_fix
 from darls_common._labels import label_key
 
-TICKS = (
+_TICKS = (
     *("yes", "y", "true", "t", "1", "-1", "x", "+", "✓", "✔", "√", "☑", "☒", "✗", "×"),
     *("checked", "ticked", "selected", "on", "present", "positive", "pos"),
     *("ja", "j", "oui", "si", "sí", "sì", "sim", "tak", "ano", "да", "wahr", "vrai", "是"),
 )
+
+
+def ticks_of(name: str) -> tuple[str, ...]:
+    """Survey tools write a ticked box as its own caption."""
+    return tuple(dict.fromkeys((*_TICKS, label_key(name))))
 
 
 class Ticked(Check):
@@ -24,7 +29,7 @@ class Ticked(Check):
 
     def find(self, column: Examined) -> Finding | None:
         held = {label_key(label) for label in column.labels} - {""}
-        if not held or not held <= set(TICKS):
+        if not held or not held <= set(ticks_of(column.name)):
             return None
         ticked = column.rows_at(bool)
         others = column.numbers is not None and (~np.isnan(column.numbers) & ~ticked).any()

@@ -161,6 +161,11 @@ def test_a_box_that_is_ticked_or_blank_has_two_levels(tmp_path, ticks):
     assert "read as no" in outcome.warning_about("x")
 
 
+def test_a_box_may_be_ticked_with_its_own_caption():
+    frame = pd.DataFrame({"asthma": ["Asthma", "", ""] * 20, "y": np.arange(60) ** 0.5})
+    assert agreement_of([frame]).variables["asthma"].level_counts == (40, 20)
+
+
 def test_under_approvals_the_study_itself_must_read_blanks_as_no(tmp_path):
     frame = trial(np.random.default_rng(2), np.arange(ROWS) % 2)
     frame.assign(x=frame.x.map({1: "Y"})).to_csv(file := tmp_path / "north.csv", index=False)

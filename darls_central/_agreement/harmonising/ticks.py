@@ -3,7 +3,7 @@
 from darls_central._agreement.harmonising.columns import PooledColumn
 from darls_central._agreement.remarks import Remarks, quoted, with_fixes
 from darls_central._study.file import Study
-from darls_common._checks.ticked import TICKS, Ticked
+from darls_common._checks.ticked import Ticked, ticks_of
 from darls_common._doubts import Doubt, study_fix
 from darls_common._labels import name_key
 from darls_common._v1.schema_pb2 import Column as Described
@@ -29,14 +29,18 @@ def take_ticked(columns: list[PooledColumn]) -> list[PooledColumn]:
 def _has_one_value(part: Described) -> bool:
     if part.kind in (Described.KIND_EMPTY, Described.KIND_CONSTANT):
         return True
-    return bool(part.labels) and not part.has_unnamed and {*map(name_key, part.labels)} <= {*TICKS}
+    return (
+        bool(part.labels)
+        and not part.has_unnamed
+        and {*map(name_key, part.labels)} <= {*ticks_of(part.name)}
+    )
 
 
 def with_blanks_as_no(study: Study, ticked: list[PooledColumn]) -> Study:
     keys = {name_key(column.name) for column in ticked}
     variables = {name: own for name, own in study.variables.items() if name_key(name) not in keys}
     for column in ticked:
-        merge = {"no": ("",), "yes": TICKS}
+        merge = {"no": ("",), "yes": ticks_of(column.name)}
         variables[column.name] = column.declared.model_copy(update={"merge": merge})
     return study.model_copy(update={"variables": variables})
 
