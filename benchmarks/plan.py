@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from benchmarks import coverage, speed, trials
 from benchmarks.accuracy import recover_graph
 from benchmarks.claims import claim_causes
+from benchmarks.cohorts import cohort_study
 from benchmarks.networks import NETWORKS
 from benchmarks.tasks import Row, Task
 
@@ -55,6 +56,8 @@ EXPERIMENTS = {
         fixed_runs=1,
         quick=("untiered", "aspirin"),
     ),
+    "visits": Experiment(cohort_study, variants=("visits",), fixed_runs=25),
+    "formulas": Experiment(cohort_study, variants=("formulas",), fixed_runs=3, alone=True),
     "larger": Experiment(recover_graph, _RANKS, ("insurance", "hailfinder"), _SHAPES, quick=()),
     "departures": Experiment(recover_graph, _RANKS, _PAIR, _DEPARTURES),
     "wide": Experiment(

@@ -14,6 +14,7 @@ _BOUNDS = {
     "score_difference": (0, 1e-8),
     "wrong": (0, 4),
     "found": (0.7, 1),
+    "lagged_found": (0.5, 1),
     "distance": (0, 2),
     "width": (0.5, 2.5),
     "causes_of_treatment": (0, 0),

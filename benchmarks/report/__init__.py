@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from benchmarks.report import graphs, times, trials
+from benchmarks.report import cohorts, graphs, times, trials
 from benchmarks.report.measures import Measures
 from benchmarks.tasks import Results
 from darls_common._errors import InputError
@@ -50,6 +50,8 @@ def write_report(results: Results, page: Path, destination: Path) -> None:
         "trials": trials.trials_table(measures),
         "sachs": trials.sachs_table(measures),
         "college": trials.college_table(measures),
+        "visits": cohorts.visits_table(measures),
+        "formulas": cohorts.formulas_table(measures),
         "machine": f"Timed on {machine.read_text().strip()}." if machine.exists() else "",
         "speed": f"{times.speed_table(measures)}\n\n{times.checks(measures)}".strip(),
         "growth": times.growth_table(measures),

@@ -19,6 +19,7 @@ class Registry:
     own_names: tuple[str, ...]  # as a schema must name them
     namesakes: tuple[bytes, ...]
     fingerprints: tuple[bytes, ...]
+    dates: tuple[bytes, ...] = ()  # likewise, of what only a study's formulas can read
 
 
 def embedded_names(sites: Sequence[SiteEntry]) -> list[str]:
@@ -60,7 +61,8 @@ def register(
                 "name for another. Check that their addresses are not swapped."
             )
     fingerprints = tuple(reply.fingerprint for reply in greetings.values())
-    return Registry(tuple(names), tuple(own_names), tuple(namesakes), fingerprints)
+    dates = tuple(reply.greeting.dates for reply in greetings.values())
+    return Registry(tuple(names), tuple(own_names), tuple(namesakes), fingerprints, dates)
 
 
 def repeated_sites(greetings: dict[Link, site_pb2.Reply]) -> dict[Link, str]:

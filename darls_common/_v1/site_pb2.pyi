@@ -93,7 +93,7 @@ class Levels(_message.Message):
     def __init__(self, variable: _Optional[str] = ..., levels: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Greeting(_message.Message):
-    __slots__ = ("site_name", "require_masking", "masking_key", "features", "needs_approval", "gives_cover", "contents", "policy", "masks_in_ring", "kinds")
+    __slots__ = ("site_name", "require_masking", "masking_key", "features", "needs_approval", "gives_cover", "contents", "policy", "masks_in_ring", "kinds", "dates")
     SITE_NAME_FIELD_NUMBER: _ClassVar[int]
     REQUIRE_MASKING_FIELD_NUMBER: _ClassVar[int]
     MASKING_KEY_FIELD_NUMBER: _ClassVar[int]
@@ -104,6 +104,7 @@ class Greeting(_message.Message):
     POLICY_FIELD_NUMBER: _ClassVar[int]
     MASKS_IN_RING_FIELD_NUMBER: _ClassVar[int]
     KINDS_FIELD_NUMBER: _ClassVar[int]
+    DATES_FIELD_NUMBER: _ClassVar[int]
     site_name: str
     require_masking: bool
     masking_key: MaskingKey
@@ -114,7 +115,8 @@ class Greeting(_message.Message):
     policy: str
     masks_in_ring: bool
     kinds: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, site_name: _Optional[str] = ..., require_masking: _Optional[bool] = ..., masking_key: _Optional[_Union[MaskingKey, _Mapping]] = ..., features: _Optional[_Iterable[str]] = ..., needs_approval: _Optional[bool] = ..., gives_cover: _Optional[bool] = ..., contents: _Optional[bytes] = ..., policy: _Optional[str] = ..., masks_in_ring: _Optional[bool] = ..., kinds: _Optional[_Iterable[str]] = ...) -> None: ...
+    dates: bytes
+    def __init__(self, site_name: _Optional[str] = ..., require_masking: _Optional[bool] = ..., masking_key: _Optional[_Union[MaskingKey, _Mapping]] = ..., features: _Optional[_Iterable[str]] = ..., needs_approval: _Optional[bool] = ..., gives_cover: _Optional[bool] = ..., contents: _Optional[bytes] = ..., policy: _Optional[str] = ..., masks_in_ring: _Optional[bool] = ..., kinds: _Optional[_Iterable[str]] = ..., dates: _Optional[bytes] = ...) -> None: ...
 
 class StudyTag(_message.Message):
     __slots__ = ("digest", "title")

@@ -52,6 +52,8 @@ class Site:
         self._approvals = approvals
         # These survive a restart, and the fingerprint, which leaves, says nothing of the others.
         self._fingerprint = keyed_hash(private_key, b"fingerprint" + table.digest)[:16]
+        dates = b"".join(each.digest() for each in table.dates.values())
+        self._dates = dates and keyed_hash(private_key, b"dates" + table.digest + dates)[:16]
         on_offer = repr(sorted(offered(table, policy))).encode()
         self._study_key = keyed_hash(private_key, b"studies" + table.digest + on_offer)
         self._contents = hash_contents(table)
@@ -134,6 +136,7 @@ class Site:
             # With a certificate, the site compares its table only with other sites', in Join.
             contents=b"" if self._masker else self._contents[:16],
             policy=self._policy.in_brief(),
+            dates=self._dates,
         )
 
     def _name_study(self, study: site_pb2.StudyTag, entry: Entry) -> None:

@@ -204,9 +204,9 @@ def _assemble(raw: RawTable, config: SiteConfig) -> Table:
         table.notices += [decision.text for decision in decisions]
     table.people, notices = finder.conclude(table.columns.values())
     table.notices += notices
+    table.knows_people = table.people is not None or finder.has_one_row_each()
     if table.people is None and config.cluster is None:
         _find_copies(table)
-    table.knows_people = table.people is not None or finder.has_one_row_each()
     for name in config.intervened:
         _require_column(name, list(table.names.values()), "intervened")
         table.intervened[name_key(name)] = np.ones(table.rows, bool)

@@ -78,6 +78,7 @@ class Checkpoint:
             "protocol_version": PROTOCOL_VERSION,
             "masked": masked,
             "sites": [fingerprint.hex() for fingerprint in registry.fingerprints],
+            "dates": [dates.hex() for dates in registry.dates],
         }
         with self._disk_errors():
             problems = {path: _mismatch(path, header, registry) for path in self._own_files()}
@@ -186,6 +187,10 @@ def _mismatch(path: Path, header: dict[str, Any], registry: Registry) -> str | N
         return f"it was made with different data (or another key) at {', '.join(changed)}"
     if sites != header["sites"]:
         return "it was made with other sites, or with these in another order"
+    # A site of an earlier release tells nothing of its dates, and no run could use them.
+    dates = zip(registry.names, stored.get("dates", ()), header["dates"], strict=False)
+    if changed := [name for name, then, now in dates if then and now and then != now]:
+        return f"it was made with different data at {', '.join(changed)}, in the dates"
     if masked != header["masked"]:
         return f"it was made with secure aggregation {'on' if masked else 'off'}"
     return None

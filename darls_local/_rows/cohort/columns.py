@@ -106,15 +106,13 @@ class Columns:
             self._notes[text] = None
 
     def people(self, needed_by: str) -> NDArray[np.int64]:
-        if self._table.people:
-            return self._table.people.of_rows
         if not self._table.knows_people:
             raise InputError(
                 f"{needed_by} needs to know which rows are one person's, and the site has found no "
                 'column that tells. Put `cluster = "COLUMN"` in the site\'s config; or `cluster = '
                 "false`, if each row is another person."
             )
-        return np.arange(self._table.rows)
+        return self._table.people.of_rows if self._table.people else np.arange(self._table.rows)
 
     def visits(self) -> Visits:
         if self._visits is None:

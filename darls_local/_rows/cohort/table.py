@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import fields, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,9 @@ from darls_local._rows.study_table import StudyTable
 from darls_local._tables.table import Table
 
 _LARGEST_WEIGHT = 1e9
+_PEOPLE_SAMPLED = 10_000
+# Of the rows. A few slips of the pen do not make a person's sex a matter of the visit.
+_SLIPS = 0.02
 
 
 class Step(NamedTuple):
@@ -106,10 +110,17 @@ class Cohort:
                 value = value_of(self.columns.carried(key), self.columns.labels)
         except FormulaError:
             return False
-        people = self._whole.people.of_rows
-        differ = only_value(people, np.broadcast_to(value.numbers(), len(people)))[1]
-        # A few slips of the pen do not make a person's sex a matter of the visit.
-        return bool(differ.mean() < 0.02)
+        people, rows = self._whole.people.of_rows, self._sampled
+        differ = only_value(people[rows], np.broadcast_to(value.numbers(), len(people))[rows])[1]
+        return bool(differ.mean() < _SLIPS)
+
+    @cached_property
+    def _sampled(self) -> NDArray[np.intp]:
+        """All the rows of some people who have several."""
+        people = self.columns.people("`lag`")
+        several = np.bincount(people) > 1
+        several[np.flatnonzero(several)[_PEOPLE_SAMPLED:]] = False
+        return np.flatnonzero(several[people])
 
     def _apply(self, holds: NDArray[np.float64]) -> None:
         """`holds` is 1, 0 or NaN."""

@@ -1,5 +1,6 @@
 """A column of dates as its file has them. Keeping them so costs little, and needs no Arrow."""
 
+import hashlib
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -72,6 +73,13 @@ class WrittenDates:
     format: str | None  # as the site's config says
     missing_values: tuple[str, ...]
     read: dict[Any, Any] = field(default_factory=dict)  # what has been made of them so far
+
+    def digest(self) -> bytes:
+        digest = hashlib.sha256(repr((self.format, self.missing_values, self.texts.clock)).encode())
+        for chunk in self.texts.chunks:
+            digest.update(chunk.lines + chunk.indices.tobytes())
+        digest.update(self.numbers.as_numbers().tobytes() if self.numbers else b"")
+        return digest.digest()
 
 
 def written_dates(name: str, texts: DateTexts, column: Column, config: SiteConfig) -> WrittenDates:
