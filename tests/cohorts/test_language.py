@@ -189,3 +189,10 @@ def test_an_ambiguous_date_is_said(tmp_path):
 def test_a_plain_site_loads_neither_the_parser_nor_arrow():
     code = "import sys, darls_local._guard.gate; assert not {'lark', 'pyarrow'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_many_rows_on_few_days():
+    days = pd.Series(pd.Timestamp("2020-02-20") + pd.to_timedelta(np.arange(400) % 20, "D"))
+    frame = pd.DataFrame({"seen": days.mask(days.index % 7 == 0), "x": 1})
+    found = values_of(frame, "100 * month(seen) + day(seen)")
+    np.testing.assert_array_equal(found, 100 * frame.seen.dt.month + frame.seen.dt.day)

@@ -112,6 +112,11 @@ def _first_days(months: _Floats) -> _Floats:
 def _civil(days: _Floats) -> tuple[_Floats, _Floats]:
     """The months since January 1970, and the day of the month."""
     known = ~np.isnan(days)
+    first, last = np.fmin.reduce(days), np.fmax.reduce(days)
+    if last - first + 2 < len(days) / 2:  # then to look each day up is several times quicker
+        months, day = _civil(np.append(np.arange(first, last + 1), np.nan))
+        places = np.where(known, days - first, -1).astype(np.intp)
+        return months[places], day[places]
     whole = np.where(known, days, 0).astype(np.int64).astype("M8[D]")
     months = np.where(known, whole.astype("M8[M]").astype(np.int64), np.nan)
     return months, days - _first_days(months) + 1

@@ -38,6 +38,8 @@ def column_of(name: str, value: Value, labels: Labels, rows: NDArray[np.int64]) 
     """Of these rows. A condition becomes 1 or 0."""
     numbers = value.numbers()
     numbers = np.full(len(rows), numbers[0]) if value.constant else numbers[rows]
+    if value.type == "condition":
+        return DerivedColumn(name, ("0", "1", ""), np.fmin(numbers, 2).astype(np.uint8))
     if value.type != "text":
         cells = Cells(name)
         cells.add_numbers(numbers)

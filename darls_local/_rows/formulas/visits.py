@@ -28,6 +28,12 @@ class Visits:
         # Most exports are in order already.
         if (steps >= 0).all() and (not keys or (np.diff(keys[0])[steps == 0] > 0).all()):
             return rows
+        if len(keys) == 1 and len(rows):
+            # One key of whole numbers, as dates are, sorts with the people in half the time.
+            offsets = keys[0] - keys[0].min()
+            width = offsets.max() + 1
+            if width * (people.max() + 1) < 2**53 and (offsets == np.floor(offsets)).all():
+                return rows[np.argsort(people * width + offsets, kind="stable")]
         return rows[np.lexsort([*keys[::-1], people])]
 
     def tied(self) -> NDArray[np.bool_]:
