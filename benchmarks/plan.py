@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from benchmarks import coverage, speed, trials
+from benchmarks import coverage, policy, speed, trials
 from benchmarks.accuracy import recover_graph
 from benchmarks.claims import claim_causes
 from benchmarks.cohorts import cohort_study
@@ -75,6 +75,12 @@ EXPERIMENTS = {
         recover_graph, ("darls", "flop"), ("hepar2",), ("threshold",), quick=()
     ),
     "paper": Experiment(recover_graph, ("paper",), ("asia", "child", "alarm"), ("logistic",)),
+    "policy": Experiment(
+        policy.cost_of_policy,
+        variants=("rare", "rare-unmasked", "heart", "stroke"),
+        fixed_runs=1,
+        alone=True,
+    ),
     "college": Experiment(
         trials.predict_college_plans,
         ("darls", "voting", "voting-any", "tabu", "empty"),

@@ -62,6 +62,7 @@ spec:
             - { name: DARLS_CERTS, value: /certs }
             - { name: DARLS_POLICY, value: /policy/policy.toml }
             - { name: DARLS_AUDIT_LOG, value: /audit/audit.jsonl }
+            - { name: DARLS_STATE, value: /audit/state }
           ports:
             - { name: grpc, containerPort: 50051 }
           # The built-in gRPC probe has no client certificate. A large table is slow to read.

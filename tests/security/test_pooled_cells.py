@@ -80,6 +80,16 @@ def test_sites_that_would_answer_alone_hide_nobody(tmp_path, certs, rule):
         learn(addresses, certs=certs.coordinator)
 
 
+def test_the_parts_of_one_hospital_count_as_one_site(tmp_path, certs, monkeypatch):
+    folders = {name: certs.site(name) for name in ("one", "two")}
+    monkeypatch.setattr(certs, "site", lambda name: folders["one" if name == "site0" else "two"])
+    with (
+        trial(tmp_path, certs, [5, 5, 5]) as (addresses, _),
+        pytest.raises(RefusedError, match="`min_sites`"),
+    ):
+        learn(addresses, certs=certs.coordinator)
+
+
 def test_groups_are_remembered_until_the_steward_has_them_forgotten(tmp_path):
     Groups(State(tmp_path)).record(list("bcd"))
     daemon = Groups(State(tmp_path))

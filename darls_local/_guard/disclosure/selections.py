@@ -15,7 +15,11 @@ from darls_local._guard.disclosure.dominance import capped
 from darls_local._guard.disclosure.limits import small_cell
 from darls_local._guard.disclosure.partitions import Mask
 from darls_local._guard.disclosure.row_sets import RowSets
-from darls_local._guard.disclosure.withholding import Withholding, withhold_sparse_columns
+from darls_local._guard.disclosure.withholding import (
+    Relaxation,
+    Withholding,
+    withhold_sparse_columns,
+)
 from darls_local._guard.policy import Policy, refusal
 from darls_local._guard.schema import usable_columns
 from darls_local._rows.cells import CellCounter
@@ -70,7 +74,7 @@ def select(
             Withholding(selection, policy, sets).apply()
         if pooled and (vouched := pooled.vouched()) is not None:
             reading = shared
-            Withholding(fuller := fresh(), policy, sets, vouched).apply()
+            Withholding(fuller := fresh(), policy, sets, Relaxation(vouched, selection)).apply()
             # The other sites rely on the cells that this one has said are large.
             promised, kept = (
                 CellCounter(s).large_cells(policy.min_cell) for s in (selection, fuller)

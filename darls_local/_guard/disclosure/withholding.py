@@ -5,29 +5,41 @@ Where rows may have gaps it withholds values; else it drops rows. It decides thi
 what a rule needs it chooses at random, which costs precision but adds no bias.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from darls_common._glm import Ints
 from darls_local._guard.disclosure.partitions import Mask, further_people
 from darls_local._guard.disclosure.row_sets import RowSets
 from darls_local._guard.policy import Policy
-from darls_local._rows.cells import CellCounter
+from darls_local._rows.cells import CellCounter, Group
 from darls_local._rows.selection import Selection
 
 # Rows to spare are sought among this many, whose cells can only be smaller than the table's.
 _ROWS_SEARCHED = 5000
 
 
+class Relaxation(NamedTuple):
+    vouched: Mask  # the cells that may stay small, being large at another site
+    strict: Selection  # without that, and so with the values that others rely on
+
+
 class Withholding:
     """In its methods, `j` is a variable of the selection, or None for the rows as a whole."""
 
     def __init__(
-        self, selection: Selection, policy: Policy, sets: RowSets, vouched: Mask | None = None
+        self,
+        selection: Selection,
+        policy: Policy,
+        sets: RowSets,
+        relaxation: Relaxation | None = None,
     ) -> None:
         self._selection = selection
         self._policy = policy
         self._sets = sets
-        self._vouched = vouched
+        self._vouched = relaxation.vouched if relaxation else None
+        self._strict = relaxation.strict if relaxation else None
         self._variables = range(len(selection.variables))
 
     def apply(self) -> None:
@@ -89,8 +101,19 @@ class Withholding:
             for first, second in counter.small_cells(least, None if place else self._vouched):
                 if 0 < counter.heads(first, second) < least:
                     options = [(second.variable, first), (first.variable, second)]
-                    j, group = min(options, key=lambda option: counter.holding(*option))
+                    j, group = min(options, key=lambda option: self._cost(counter, *option))
                     selection.withhold(j, counter.blank(j, group))
+
+    def _cost(self, counter: CellCounter, j: int, group: Group) -> tuple[bool, int]:
+        rows = np.unpackbits(group.bits, count=self._selection.count) > 0
+        return bool((rows & self._relied_on(j)).any()), counter.holding(j, group)
+
+    def _relied_on(self, j: int) -> Mask:
+        if self._strict is None:
+            return np.zeros(self._selection.count, bool)
+        held = np.zeros(len(self._strict.used), bool)
+        held[self._strict.used] = self._strict.holds(j)
+        return held[self._selection.used]
 
     def _make_count_coarse(self, j: int | None) -> None:
         """Sums give the exact number of gaps away, so it must itself be a round one."""
@@ -116,6 +139,8 @@ class Withholding:
         costly = ~self._sets.already_split(selection, j)[searched]
         if self._policy.min_cell > 1:
             costly = costly + 2 * self._in_thin_cell(j, searched)
+        if j is not None:
+            costly = costly + 4 * self._relied_on(j)[searched]
         return np.concatenate([searched[np.argsort(costly, kind="stable")], order[len(searched) :]])
 
     def _in_thin_cell(self, j: int | None, rows: Ints) -> Mask:

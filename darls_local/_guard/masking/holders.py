@@ -83,7 +83,7 @@ class Share:
             place for place in range(len(self._order)) if self._is_thin(place, others, needed)
         ]
         places += self._thin_experiments(others, places, needed)
-        places += self._thin_pairs(others, places, needed)
+        places += self._thin_pairs(others, places)
         reply = Reply(exposed=map(self._name_at, places))
         for place in sorted(set(range(len(self._order))) - set(places)):
             if levels := self._thin_levels(place, others, needed):
@@ -179,11 +179,15 @@ class Share:
             observed[:, worst] = True
         return places
 
-    def _thin_pairs(self, others: Sequence[Holdings], dropped: list[int], needed: int) -> list[int]:
-        """Variables without which each pair that this site holds has enough holders."""
+    def _thin_pairs(self, others: Sequence[Holdings], dropped: list[int]) -> list[int]:
+        """
+        Variables without which each pair that this site holds is held by another too.
+
+        Two holders suffice, since all the other sites add their imputations to a pair's sum.
+        """
         held = self._flags(others, "present").astype(float)
         held[:, dropped] = 0
-        lonely = (np.outer(held[0], held[0]) > 0) & (held.T @ held < needed)
+        lonely = (np.outer(held[0], held[0]) > 0) & (held.T @ held < 2)
         places = []
         while lonely.any():
             places.append(worst := int(lonely.sum(axis=0).argmax()))

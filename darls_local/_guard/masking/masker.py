@@ -56,6 +56,10 @@ class Session:
         """Of the other sites, as their certificates give them."""
         return sorted(map(certs.name_of, self.peers.values()))
 
+    def holder_of(self, masking_key: bytes) -> str:
+        """The fingerprint of the certified key that vouches for it."""
+        return certs.fingerprint(self.peers.get(masking_key, self.certified_key))
+
     def sign(self, subject: bytes, holdings: bytes) -> site_pb2.Cover:
         signature = certs.sign(self.certified_key, self._statement(subject, self.own_key, holdings))
         return site_pb2.Cover(public_key=self.own_key, holdings=holdings, signature=signature)

@@ -1,6 +1,6 @@
 """The exchange of statements that `holders.py` judges, within one masked session."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from darls_common._errors import InputError
@@ -62,7 +62,7 @@ class Statements:
             signer: parse(site_pb2.Holdings, raw, from_peer=True)
             for signer, raw in session.verified(subject, covers).items()
         }
-        reply = self._judge(share, list(others.values()), session)
+        reply = self._judge(share, others, session)
         if not reply.exposed:
             _clear(session, subject)
             session.stated.add(subject)
@@ -88,7 +88,7 @@ class Statements:
         if parse(schema_pb2.Schema, request.schema).survey:
             return
         if _subject(request) not in session.cleared and (
-            exposed := self._judge(share(), [], session).exposed
+            exposed := self._judge(share(), {}, session).exposed
         ):
             raise refusal(
                 "require_masking",
@@ -116,17 +116,19 @@ class Statements:
             )
 
     def _judge(
-        self, share: Share, others: Sequence[site_pb2.Holdings], session: "Session"
+        self, share: Share, signed: Mapping[bytes, site_pb2.Holdings], session: "Session"
     ) -> site_pb2.Reply:
         shape = [len(each.levels) for each in share.holdings.variables]
-        if any([len(each.levels) for each in other.variables] != shape for other in others):
+        if any(
+            [len(each.levels) for each in other.variables] != shape for other in signed.values()
+        ):
             raise InputError("another site's statement does not fit the schema.")
-        if self._insists and not others:
+        if self._insists and not signed:
             raise refusal(
                 "require_masking",
                 "no other site has signed what it holds. Upgrade DARLS at the other sites.",
             )
-        others = self._reliable(others, session)
+        others = self._reliable(signed, session)
         silent = 0 if self._insists else len(session.peers) - len(others)
         share.check_experiments(others, silent)
         # A site that signs nothing is of 0.1.0, and so has no gaps.
@@ -136,17 +138,20 @@ class Statements:
         return share.exposed(others, max(needed, self._policy.min_sites))
 
     def _reliable(
-        self, others: Sequence[site_pb2.Holdings], session: "Session"
+        self, signed: Mapping[bytes, site_pb2.Holdings], session: "Session"
     ) -> Sequence[site_pb2.Holdings]:
         """A site that would give the same sums alone, or without this one, hides nothing."""
-        policy = self._policy
+        policy, others = self._policy, list(signed.values())
         if policy.min_sites > 2:
             rule, needed = "min_sites", policy.min_sites - 1
-            reliable = [other for other in others if other.keeps_groups]
+            # The parts of one hospital share a certificate, and count once.
+            holders = {session.holder_of(key): each for key, each in signed.items()}
+            holders.pop(session.holder_of(session.own_key), None)
+            reliable = [other for other in holders.values() if other.keeps_groups]
             count = len(reliable)
         elif policy.peers and policy.protective:
             rule, needed = "peers", min(FEWEST_MASKED_SITES - 1, len(session.peers))
-            reliable = list(others)
+            reliable = others
             count = len(session.peers) - sum(map(older.answers_alone, others))
         else:
             return others
