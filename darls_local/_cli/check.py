@@ -1,6 +1,8 @@
 """`darls-local check`."""
 
 import sys
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from darls_common._commands import Certs
 from darls_common._described import KINDS, WITHHELD, reading_name
@@ -22,6 +24,9 @@ from darls_local._cli.site_folder import SiteOptions
 from darls_local._guard.disclosure.counts import coarsen
 from darls_local._guard.policy import Policy, load_policy
 from darls_local._guard.unprotected import unprotected
+
+if TYPE_CHECKING:
+    from darls_local._tables import Table
 
 _FLAGS = {
     "has_unnamed": "has unnamed values",
@@ -59,7 +64,7 @@ def check(
     _say(f"{source}: {size} ({'; '.join(table.facts)})")
     for key, rows in table.intervened.items():
         _say(f"`{table.names[key]}` was set by experiment in {rows.sum():,} rows.")
-    for notice in table.notices:
+    for notice in [*table.notices, *_doubts_about_dates(table)]:
         print(printable(f"warning: {notice}"), file=sys.stderr)
     for name in rules.columns or ():
         if name_key(name) not in table.names:
@@ -96,6 +101,18 @@ def check(
         remarks.append(f"Not offered by the policy, and so not even named: {', '.join(hidden)}.")
     _say("\n".join(remarks))
     _list_unprotected(rules, options)
+
+
+def _doubts_about_dates(table: "Table") -> Iterator[str]:
+    for written in table.dates.values():
+        from darls_local._tables.dates.reading import read_dates
+
+        dates, column = read_dates(written, table.dates.values()), f"column `{written.name}`"
+        if dates.problem:
+            yield f"no formula can use {column}, which {dates.problem}."
+        elif dates.unread.any():
+            yield f"{column} has {dates.unread.sum():,} cells that a formula cannot read as dates."
+        yield from (f"{column} {doubt}." for doubt in dates.doubts)
 
 
 def _list_unprotected(policy: Policy, options: SiteOptions) -> None:

@@ -10,6 +10,11 @@ def unprotected(
     risks = [
         (not certs, "Whoever reaches the port can ask, and read along", "--certs"),
         (not (approvals or pinned), "Any study is answered, unread", "--approvals"),
+        (
+            policy.allow_cohorts and not approvals,
+            "Any formula is tried, unread, and many can probe for one patient's value",
+            "--approvals in place of `allow_cohorts`",
+        ),
         (policy.columns is None, "Every column is on offer, new ones too", "columns = [...]"),
         (
             policy.min_cell < STRICT.min_cell,

@@ -225,3 +225,12 @@ def test_a_pinned_site_is_named_and_never_ignores_a_rule(file, tmp_path):
     for method in ("Describe", "Tally"):
         with pytest.raises(RefusedError, match="pin"):
             ask(site, method, request(schema(where=["age > 50"])))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("version", ["release", "release_0_2"])
+def test_a_site_of_an_earlier_release_is_named(version, request, daemons, file, tmp_path):
+    site = daemons.start(file, "--name", "elder", env=request.getfixturevalue(version).env)
+    for text in ('cohort.where = "age > 50"', 'weights = "w"', 'derived.x = "age + 1"'):
+        with pytest.raises(InputError, match="at elder to upgrade"):
+            learned([site.address], tmp_path, text)

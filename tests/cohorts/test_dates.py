@@ -6,6 +6,7 @@ import pytest
 
 from darls_local._tables import open_table
 from darls_local._tables.dates.reading import read_dates
+from tests.support.daemons import run_cli
 
 ROWS = 300
 MOMENTS = pd.Series(
@@ -122,3 +123,10 @@ def test_a_month_counts_as_its_first_day(tmp_path, spelling):
     dates = from_csv(tmp_path, seen_date=DAYS.dt.strftime(spelling))
     np.testing.assert_array_equal(dates.seconds, seconds(DAYS.dt.to_period("M").dt.start_time))
     assert "first day" in dates.doubts[0]
+
+
+def test_a_sites_own_check_says_that_dates_are_ambiguous(tmp_path):
+    frame_of(seen=["03/04/2020", "05/06/2020"] * 10).to_csv(tmp_path / "a.csv", index=False)
+    done = run_cli("darls_local", "check", tmp_path / "a.csv")
+    assert done.returncode == 0
+    assert "`seen`, which is ambiguous" in done.stderr

@@ -94,3 +94,10 @@ def test_the_wilms_case_cohort_sample(shared_data, tmp_path):
     expected = np.exp(logs[0] - logs[1] + np.array([0, -1.96, 1.96]) * error)
     assert expected[0] == pytest.approx(3.39, abs=0.02)
     assert [found.ratio, found.ratio_low, found.ratio_high] == pytest.approx(expected, rel=0.01)
+
+
+def test_a_column_of_weights_does_not_pass_for_a_variable_in_silence(tmp_path):
+    frame = survey(2, 8000).rename(columns={"w": "sampling_weight", "a": "weight"})
+    said = [warning for warning in learned([frame], tmp_path).warnings if "`weights =" in warning]
+    assert len(said) == 1
+    assert 'weights = "sampling_weight"' in said[0]

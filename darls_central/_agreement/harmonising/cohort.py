@@ -1,5 +1,6 @@
 """What a study's cohort does over all sites: the flow of rows, the weights, and any doubts."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -11,9 +12,15 @@ from darls_central._study.definitions import implications
 from darls_central._study.file import Study
 from darls_common._labels import name_key
 from darls_common._spec.cohort import WEIGHT_UNIT, define
+from darls_common._toml import toml_value
 from darls_common._v1 import schema_pb2, site_pb2
 
 Descriptions = Mapping[str, schema_pb2.Description]
+
+_NAMES_WEIGHTS = re.compile(
+    "(sampl(e|ing)|survey|svy|design|p|ipt?|probability)(weight|wgt|wt)s?|ipt?w|wt(mec|int)[24]yr",
+    re.IGNORECASE,
+)
 
 
 def warn_of_cohort(study: Study, descriptions: Descriptions, remarks: Remarks) -> None:
@@ -23,12 +30,27 @@ def warn_of_cohort(study: Study, descriptions: Descriptions, remarks: Remarks) -
             sites.setdefault(note, []).append(site)
     for note, where in sites.items():
         remarks.warn(f"At {listed(where)}: {note}")
-    if study.weights and (
-        lacking := [site for site, each in descriptions.items() if each.flow.losses[-1].unknown]
-    ):
+    if not study.weights:
+        _warn_of_unused_weights(study, descriptions, remarks)
+    elif lacking := [site for site, each in descriptions.items() if each.flow.losses[-1].unknown]:
         remarks.warn(
             f"At {listed(lacking)}, rows without a value of `{study.weights}` are left out. If "
             "they were sampled, give them a weight under [derived], with `coalesce`."
+        )
+
+
+def _warn_of_unused_weights(study: Study, descriptions: Descriptions, remarks: Remarks) -> None:
+    declared = set(map(name_key, study.variables))
+    suspects = {
+        name_key(column.name): column.name
+        for description in descriptions.values()
+        for column in description.columns
+        if column.non_negative and _NAMES_WEIGHTS.fullmatch(re.sub(r"[\W_]", "", column.name))
+    }
+    for name in (suspects[key] for key in sorted(suspects.keys() - declared)):
+        remarks.warn(
+            f"`{name}` is named like sampling weights, but is taken for a variable. If the rows "
+            f"are a sample, put `weights = {toml_value(name)}` at the top of the study file."
         )
 
 
