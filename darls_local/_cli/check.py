@@ -1,7 +1,7 @@
 """`darls-local check`."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import TYPE_CHECKING
 
 from darls_common._commands import Certs
@@ -26,7 +26,7 @@ from darls_local._guard.policy import Policy, load_policy
 from darls_local._guard.unprotected import unprotected
 
 if TYPE_CHECKING:
-    from darls_local._tables import Table
+    from darls_local._tables.dates.written import WrittenDates
 
 _FLAGS = {
     "has_unnamed": "has unnamed values",
@@ -64,7 +64,7 @@ def check(
     _say(f"{source}: {size} ({'; '.join(table.facts)})")
     for key, rows in table.intervened.items():
         _say(f"`{table.names[key]}` was set by experiment in {rows.sum():,} rows.")
-    for notice in [*table.notices, *_doubts_about_dates(table)]:
+    for notice in [*table.notices, *_doubts_about_dates(table.dates.values())]:
         print(printable(f"warning: {notice}"), file=sys.stderr)
     for name in rules.columns or ():
         if name_key(name) not in table.names:
@@ -103,11 +103,11 @@ def check(
     _list_unprotected(rules, options)
 
 
-def _doubts_about_dates(table: "Table") -> Iterator[str]:
-    for written in table.dates.values():
+def _doubts_about_dates(columns: Collection["WrittenDates"]) -> Iterator[str]:
+    for written in columns:
         from darls_local._tables.dates.reading import read_dates
 
-        dates, column = read_dates(written, table.dates.values()), f"column `{written.name}`"
+        dates, column = read_dates(written, columns), f"column `{written.name}`"
         if dates.problem:
             yield f"no formula can use {column}, which {dates.problem}."
         elif dates.unread.any():
