@@ -94,7 +94,7 @@ class Cohorts:
                 "would. Trim the weights under [derived], with `least`.",
             )
         if policy.protective or (needs_consent(cohort.definition.message) and not self._trusting):
-            check = FormulaCheck(cohort, self._table, policy.least_people)
+            check = FormulaCheck(cohort, self._table, policy)
             check.run(self._sets if remember else None)
 
     def _admitted(self, cohort: "Cohort") -> StudyTable:

@@ -126,6 +126,9 @@ def test_a_column_that_is_not_offered_is_as_one_that_is_not_there(file):
         "case when age <> 73.8 then income else 0 end",
         "income + case age when 73.8 then income else 0 end",
         "income * (age = 73.8)",
+        "case when age = 73.8 then null else income end",
+        "case when age <> 73.8 then income end",
+        "least(age, 73.85) - least(age, 73.75)",
         "income * (age > 73.7) * (age < 73.9)",
         "case when age > 73.7 then case when age < 73.9 then 0 else income end else income end",
         "case when sex = 'f' or age = 73.8 then income else 0 end",
@@ -153,6 +156,37 @@ def test_ordinary_formulas_pass(file):
         "case when age < 50 then 1 when age < 70 then 2 else 3 end",
     ):
         assert tally(site, formula)[0] == 400
+
+
+@pytest.mark.parametrize("rules", [{}, {"min_cell": 3}])
+def test_a_lone_gap_or_a_rare_outcome_does_not_cost_the_study(file, tmp_path, rules):
+    frame = pd.read_csv(file).assign(status=[2, 2, *[0, 1] * 199])
+    frame.assign(income=frame.income.mask(frame.index == 9)).to_csv(file, index=False)
+    text = """
+        include = ["rich", "band", "died", "age"]
+        [derived]
+        rich = "income > 55000"
+        band = "case when income < 45000 then 'low' when income >= 45000 then 'high' end"
+        died = "case when status = 2 then 1 else 0 end"
+    """
+    with serving(file, allow_cohorts=True, **rules) as address:
+        assert {"rich", "band"} <= set(learned([address], tmp_path, text).order)
+        with pytest.raises(RefusedError, match="fewer than 3"):
+            learned([address], tmp_path, text + 'x = "income * died"')
+
+
+@pytest.mark.parametrize("formula", ["age = 73.8", "case when age = 73.8 then 1 else 0 end"])
+def test_a_level_of_one_patient_is_refused_or_withheld(file, formula):
+    with pytest.raises(RefusedError, match="fewer than 3"):
+        tally(site_for(file, allow_cohorts=True), formula)
+    site, asked = site_for(file, allow_cohorts=True, min_cell=3), schema(formula)
+    assert tally(site, formula)[1] == 0
+    asked.incomplete, asked.variables[0].family, asked.variables[0].levels[:] = (
+        True,
+        "bernoulli",
+        "01",
+    )
+    assert summand(site, "Tally", request(asked)).tolist() == [400, 395, 0]
 
 
 def test_a_condition_is_judged_within_the_cohort_and_in_people(file):

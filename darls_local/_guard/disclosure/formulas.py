@@ -13,13 +13,15 @@ from numpy.typing import NDArray
 
 from darls_common._errors import RefusedError
 from darls_common._formulas import Formula, Node
-from darls_common._labels import MAX_LEVELS
+from darls_common._labels import MAX_CODES
+from darls_common._spec.cohort import columns_in
 from darls_local._guard.disclosure.row_sets import RowSets
-from darls_local._guard.policy import refusal
+from darls_local._guard.policy import Policy, refusal
 from darls_local._rows.cohort.table import Cohort
 from darls_local._rows.formulas.evaluation import Mask, evaluate
 from darls_local._rows.heads import most_rows
 from darls_local._tables import Table
+from darls_local._tables.column import Column
 
 # Of the absolute deviations from the median: the most that fewer than `least` people may hold.
 _DOMINANT_SHARE = 0.9
@@ -27,15 +29,17 @@ _MAX_CHECKS = 3000
 
 
 class FormulaCheck:
-    def __init__(self, cohort: Cohort, table: Table, least: int) -> None:
-        self._cohort, self._table, self._least = cohort, table, least
+    def __init__(self, cohort: Cohort, table: Table, policy: Policy) -> None:
+        least = policy.least_people
+        self._cohort, self._least, self._withholds = cohort, least, policy.min_cell > 1
         self._people = table.people.of_rows if table.people else None
         self._most_rows = most_rows(self._people, least - 1)
-        self._levels = [
-            (column.codes, np.bincount(column.codes[cohort.kept]))
-            for column in table.columns.values()
-            if column.numbers is None and len(column.labels) <= MAX_LEVELS
-        ]
+        self._categories = {
+            key: column.codes
+            for key in cohort.definition.columns() & table.columns.keys()
+            if _has_categories(column := table.columns[key])
+        }
+        self._as_levels: list[Node] = []
         self._checks = 0
         self._every_row = np.ones(table.rows, bool)
         self._places: list[tuple[Formula, Node]] = []
@@ -46,7 +50,8 @@ class FormulaCheck:
         cohort, context = self._cohort, self._cohort.columns.context
         context.watch = self
         try:
-            for formula in cohort.definition.derived.values():
+            for key, formula in cohort.definition.derived.items():
+                self._as_levels = self._levels_in(key, formula)
                 evaluate(formula, context, watched=cohort.kept)
         finally:
             context.watch = None
@@ -69,33 +74,38 @@ class FormulaCheck:
         if not (inside.any() and outside.any()):
             return
         if self._few(inside) or self._few(outside):
+            if self._gives_levels(node):
+                return
             raise _refusal(
                 formula,
                 node,
                 f"this sets fewer than {self._least} people apart from the others. Make it "
                 "coarser, or leave such rows out with a rule in `cohort.where`.",
             )
-        if self._nearly_a_level(inside):
+        if self._nearly_a_level(inside, among) or self._nearly_a_level(outside, among):
             raise _refusal(
                 formula,
                 node,
                 f"this differs from a column's own categories by fewer than {self._least} people. "
                 "Use that column as it is.",
             )
-        # Within a branch, other conditions could differ from this one in few rows by chance.
-        whole = np.array_equal(among, self._cohort.kept)
-        self._conditions.append((rows, self._cohort.kept) if whole else (inside, self._every_row))
+        # Within a small branch, other conditions could differ from this one in few rows by chance.
+        most = 2 * np.count_nonzero(among) > np.count_nonzero(self._cohort.kept)
+        self._conditions.append((rows, among) if most else (inside, self._every_row))
         self._places.append((formula, node))
 
     def computes(self, formula: Formula, node: Node, values: NDArray[Any], among: Mask) -> None:
         self._spend(formula)
-        if self._rests_on_few(values, among):
+        if not self._gives_levels(node) and self._rests_on_few(values, among):
             raise _refusal(
                 formula,
                 node,
                 f"this sets fewer than {self._least} people far apart from all others. Write it "
                 "so that it has no such peak, or leave those rows out in `cohort.where`.",
             )
+
+    def _gives_levels(self, node: Node) -> bool:
+        return any(node is each for each in self._as_levels)
 
     def _spend(self, formula: Formula) -> None:
         self._checks += 1
@@ -111,16 +121,31 @@ class FormulaCheck:
             return bool(0 < count < self._least)
         return len(np.unique(self._people[rows])) < self._least
 
-    def _nearly_a_level(self, rows: Mask) -> bool:
+    def _nearly_a_level(self, side: Mask, among: Mask) -> bool:
         """The sums at each level of a column leave the site too."""
-        kept = self._cohort.kept
-        for side in (rows & kept, ~rows & kept):
-            count = np.count_nonzero(side)
-            for codes, sizes in self._levels:
-                near = (np.abs(sizes - count) <= self._most_rows) & (sizes >= self._least)
-                if any(self._few(side ^ (kept & (codes == c))) for c in np.flatnonzero(near)):
-                    return True
+        count = np.count_nonzero(side)
+        for codes in self._categories.values():
+            sizes = np.bincount(codes[among])
+            near = (np.abs(sizes - count) <= self._most_rows) & (sizes >= self._least)
+            if any(self._few(side ^ (among & (codes == c))) for c in np.flatnonzero(near)):
+                return True
         return False
+
+    def _levels_in(self, key: str, formula: Formula) -> list[Node]:
+        """
+        The parts of a formula that only give a variable its levels, of which one may be rare.
+
+        `min_cell` withholds such a level. Without that rule, one column's own are as safe as it.
+        """
+        root, used = formula.root, {name for name, _ in columns_in(formula.root)}
+        if not (self._withholds or (len(used) == 1 and used <= self._categories.keys())):
+            return []
+        kind = self._cohort.columns.value(key).type
+        if root.operation not in ("case", "case of"):
+            return [root] * (kind == "condition")
+        *branches, otherwise = root.arguments[root.operation == "case of" :]
+        given = all(each.operation in ("number", "truth") for each in (*branches[1::2], otherwise))
+        return [root, *branches[::2]] * (kind == "text" or (given and len(branches) == 2))
 
     def _rests_on_few(self, values: NDArray[Any], among: Mask) -> bool:
         rows = among & ~np.isnan(values)
@@ -135,6 +160,11 @@ class FormulaCheck:
             deviations = np.bincount(self._people[rows], deviations, self._least)
         largest = np.partition(deviations, 1 - self._least)[1 - self._least :]
         return bool(largest.sum() > _DOMINANT_SHARE * deviations.sum())
+
+
+def _has_categories(column: Column) -> bool:
+    few = column.stray_labels is None or len(column.label_rows) <= MAX_CODES
+    return column.numbers is None and few
 
 
 def _refusal(formula: Formula, node: Node, complaint: str) -> RefusedError:

@@ -20,6 +20,7 @@ from darls_local._guard.disclosure.partitions import Mask
 from darls_local._guard.policy import Policy, refusal
 from darls_local._guard.state import Arrays, State
 from darls_local._rows.heads import most_rows
+from darls_local._rows.reading import is_gap
 from darls_local._rows.selection import Selection
 from darls_local._tables import Table
 
@@ -153,9 +154,11 @@ class RowSets:
 
     def _order(self, selection: Selection, j: int | None) -> Ints:
         name = "" if j is None else name_key(selection.variables[j].name)
-        # One formula under many names must not be padded with other rows each time.
-        name = name if name in self._names else ""
-        seed = keyed_hash(self._secret, b"gaps" + name.encode())
+        what = name.encode()
+        if j is not None and name not in self._names:
+            # Under many names, one formula would be padded with other rows, which average out.
+            what = sha256(np.packbits(is_gap(selection.all_values(j))).tobytes())
+        seed = keyed_hash(self._secret, b"gaps" + what)
         return np.random.default_rng(int.from_bytes(seed)).permutation(self.rows)
 
     def _unpack(self, name: str) -> Mask:

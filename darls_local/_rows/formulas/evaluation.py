@@ -165,25 +165,30 @@ class _Evaluation:
     def _case(self, node: Node, watched: Mask | None) -> Value:
         arguments = list(node.arguments)
         subject = self.of(arguments.pop(0), None) if node.operation == "case of" else None
-        left, branches, values = np.ones(self._context.rows, bool), [], []
+        left, unknown = np.ones(self._context.rows, bool), np.zeros(self._context.rows, bool)
+        branches, values = [], []
         for test, outcome in zip(arguments[:-1:2], arguments[1::2], strict=True):
             if subject is None:
                 holds = self.of(test, None, "condition")
             else:
                 holds = Value("condition", self._test("=", subject, test))
             rows = left & self._rows(holds)
-            left = left & ~rows
-            self._apart(test, rows, watched)
+            left, unknown = left & ~rows, unknown | self._null(holds)
             branches.append(rows)
             values.append(self.of(outcome, None if watched is None else watched & rows))
-        self._apart(node, left, watched)
         values.append(self.of(arguments[-1], None if watched is None else watched & left))
         outcomes = replace(node, arguments=(*arguments[1::2], arguments[-1]))
         values = self._of_one_type(outcomes, values)
         data = values[-1].data
         for rows, value in zip(branches, values, strict=False):
             data = pc.if_else(from_numpy(rows), value.data, data)
-        return _one_of(values, data)
+        chosen = _one_of(values, data)
+        if watched is not None:
+            # A gap that only passes through is the column's own, and the policy treats it so.
+            watched = watched & ~(left & unknown & self._null(chosen))
+            for place, rows in zip([*arguments[:-1:2], node], [*branches, left], strict=True):
+                self._apart(place, rows, watched)
+        return chosen
 
     def _choice(self, node: Node, watched: Mask | None) -> Value:
         values = [self.of(argument, watched) for argument in node.arguments]
@@ -196,8 +201,12 @@ class _Evaluation:
         if node.operation != "coalesce" and values[0].type != "date":
             values = self._as("number", node, values)
         chosen = _one_of(values, _CHOICES[node.operation](*(value.data for value in values)))
-        for value in values if watched is not None else ():
-            self._apart(node, value.numbers() == chosen.numbers(), watched)
+        if watched is not None:
+            left = watched = watched & ~self._null(chosen)
+            for value in values:
+                rows = value.numbers() == chosen.numbers()
+                self._apart(node, rows & (left | ~watched), watched)
+                left = left & ~rows
         return chosen
 
     def _of_one_type(self, node: Node, values: list[Value]) -> list[Value]:
@@ -225,6 +234,9 @@ class _Evaluation:
     def _rows(self, condition: Value) -> Mask:
         return marked(condition.array(self._context.rows))
 
+    def _null(self, value: Value) -> Mask:
+        return marked(pc.is_null(value.array(self._context.rows)))
+
     def _apart(self, node: Node, rows: Mask, watched: Mask | None) -> None:
         if watched is not None and self._context.watch:
             self._context.watch.sets_apart(
@@ -233,8 +245,7 @@ class _Evaluation:
 
     def _show(self, node: Node, value: Value, watched: Mask) -> None:
         if value.type == "condition":
-            for side in (1, 0):
-                self._apart(node, value.numbers() == side, watched)
+            self._apart(node, self._rows(value), watched & ~self._null(value))
         elif value.type == "number" and self._context.watch:
             self._context.watch.computes(self._formula, node, value.numbers(), watched)
 
@@ -242,9 +253,11 @@ class _Evaluation:
         """Where a function jumps, or has no value."""
         results, given = value.numbers(), [operand.numbers() for operand in operands]
         self._apart(node, np.isnan(results) & ~np.isnan(sum(given)), watched)
+        watched = watched & ~np.isnan(results)
         if node.operation in ("abs", "sign"):
-            self._apart(node, given[0] > 0, watched)
             self._apart(node, given[0] < 0, watched)
+            if node.operation == "sign":
+                self._apart(node, given[0] > 0, watched)
         elif node.operation == "mod":
             self._apart(node, np.trunc(given[0] / given[1]) % 2 == 1, watched)
         elif node.operation in _STEPS and value.type == "number":
