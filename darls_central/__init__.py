@@ -4,18 +4,21 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from darls_central._api import effect, learn
-    from darls_central._result.records import Edge, Effect
+    from darls_central._api import describe, effect, learn, test_graph
+    from darls_central._result.effect_records import Effect
+    from darls_central._result.records import Edge
     from darls_central._result.result import Result
     from darls_common._errors import DarlsError
 
-__all__ = ["DarlsError", "Edge", "Effect", "Result", "effect", "learn"]
+__all__ = ["DarlsError", "Edge", "Effect", "Result", "describe", "effect", "learn", "test_graph"]
 
 _HOMES = {
     "DarlsError": "darls_common._errors",
     "Edge": "darls_central._result.records",
-    "Effect": "darls_central._result.records",
+    "Effect": "darls_central._result.effect_records",
     "Result": "darls_central._result.result",
+    "describe": "darls_central._api",
+    "test_graph": "darls_central._api",
     "effect": "darls_central._api",
     "learn": "darls_central._api",
 }

@@ -1,4 +1,4 @@
-"""`learn` and `effect`, for Python programs and notebooks."""
+"""The commands that ask the sites, for Python programs and notebooks."""
 
 import logging
 import os
@@ -8,9 +8,12 @@ from pathlib import Path
 from typing import Any, Literal, get_args
 
 from darls_central._federation import Connection
-from darls_central._result.records import Effect
+from darls_central._result.effect_records import Description, Effect
+from darls_central._result.graph_tests import GraphTests
 from darls_central._result.result import Result
+from darls_central._run.describe import run_describe
 from darls_central._run.effects import run_effect
+from darls_central._run.graph_tests import run_graph_tests
 from darls_central._run.learn import run_study
 from darls_central._study.file import Study, gather_study
 from darls_central._study.settings import Question, SiteEffects
@@ -25,6 +28,10 @@ _PathLike = str | os.PathLike[str]
 class _Logged(Progress):
     def note(self, text: str) -> None:
         _log.info(text)
+
+    def raise_warnings(self) -> None:
+        for warning in self.warnings:
+            warnings.warn(warning, stacklevel=3)
 
 
 def learn(
@@ -100,11 +107,17 @@ def learn(
 
 def effect(
     sites: _PathLike | Sequence[Any],
-    result: Result | _PathLike,
+    result: Result | _PathLike | None = None,
     *,
     of: str,
     on: str,
     adjust: Sequence[str] | None = None,
+    graph: _PathLike | None = None,
+    by: str | None = None,
+    estimator: Literal["doubly_robust", "regression", "weighting"] | None = None,
+    population: Literal["all", "treated", "overlap"] | None = None,
+    negative_controls: Sequence[str] = (),
+    out: _PathLike | None = None,
     study: _PathLike | None = None,
     certs: _PathLike | None = None,
     insecure: bool = False,
@@ -115,23 +128,76 @@ def effect(
     """
     Estimate what setting the variable `of` does to the variable `on`.
 
-    `result` is that of `learn`, or its folder; `sites` and the other options are as for `learn`.
-    `adjust` overrules the graph's choice of variables to adjust for, and may be empty.
+    The adjustment is `adjust`, which may be empty. Else it is chosen by the file `graph`, or by the
+    study's tiers and any `result` of `learn`. `out` is a folder for the report. `sites` and the
+    options after it are as for `learn`.
     """
     if isinstance(result, str | os.PathLike):
         result = Result.load(result)
-    elif not isinstance(result, Result):
+    elif not isinstance(result, Result | None):
         raise InputError("`result` is what `learn` returned, or the folder that it saved to.")
-    names = [adjust] if isinstance(adjust, str) else adjust
-    question = Question(
-        of=str(of), on=str(on), adjust=None if names is None else (*map(str, names),)
+    question = Question.of_options(
+        of=str(of),
+        on=str(on),
+        adjust=None if adjust is None else _names(adjust),
+        graph=graph and os.fspath(graph),
+        by=None if by is None else str(by),
+        estimator=estimator,
+        population=population,
+        negative_controls=_names(negative_controls),
     )
     connection = Connection(None if certs is None else Path(certs), insecure, wait, masking, listen)
-    progress = _Logged()
-    found = run_effect(_gathered(sites, study), result, question, connection, progress)
-    for warning in progress.warnings:
-        warnings.warn(warning, stacklevel=2)
+    progress, folder = _Logged(), None if out is None else Path(out)
+    found = run_effect(_gathered(sites, study), result, question, connection, progress, folder)
+    progress.raise_warnings()
     return found
+
+
+def describe(
+    sites: _PathLike | Sequence[Any],
+    *,
+    by: str | None = None,
+    out: _PathLike | None = None,
+    study: _PathLike | None = None,
+    certs: _PathLike | None = None,
+    insecure: bool = False,
+    listen: str | None = None,
+    wait: float | None = None,
+    masking: Literal["auto", "on", "off"] = "auto",
+) -> Description:
+    """Table 1: each variable at each level of `by`. The other options are as for `effect`."""
+    connection = Connection(None if certs is None else Path(certs), insecure, wait, masking, listen)
+    progress, folder = _Logged(), None if out is None else Path(out)
+    found = run_describe(_gathered(sites, study), by, connection, progress, folder)
+    progress.raise_warnings()
+    return found
+
+
+def test_graph(
+    sites: _PathLike | Sequence[Any],
+    graph: _PathLike,
+    *,
+    study: _PathLike | None = None,
+    certs: _PathLike | None = None,
+    insecure: bool = False,
+    listen: str | None = None,
+    wait: float | None = None,
+    masking: Literal["auto", "on", "off"] = "auto",
+) -> GraphTests:
+    """The independences of the file `graph` that the data reject, and its needless edges."""
+    connection = Connection(None if certs is None else Path(certs), insecure, wait, masking, listen)
+    progress = _Logged()
+    found = run_graph_tests(_gathered(sites, study), Path(graph), connection, progress)
+    progress.raise_warnings()
+    return found
+
+
+# Else pytest would take it for a test, in any test module that imports it.
+test_graph.__test__ = False  # type: ignore[attr-defined]
+
+
+def _names(names: Sequence[str]) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(map(str, names))
 
 
 def _gathered(sites: _PathLike | Sequence[Any], study: _PathLike | None) -> Study:

@@ -48,7 +48,8 @@ def run_program(program: str, purpose: str, package: str, commands: Sequence[str
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback(help=purpose)(options)
     for name in _needed(commands):
-        command = getattr(importlib.import_module(f"{package}.{name}"), name)
+        own = name.replace("-", "_")
+        command = getattr(importlib.import_module(f"{package}.{own}"), own)
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:

@@ -35,6 +35,7 @@ class AgreedSite:
     dropped_by: dict[str, int]  # column -> rows in which it is missing
     limits: schema_pb2.Limits
     people: int = 0  # behind the rows used, if some have several rows
+    clusters: int = 0  # such as clinics, if the site declares any above the person
     gaps: dict[str, int] = field(default_factory=dict)  # variable -> rows used without a value
     withheld: dict[str, int] = field(default_factory=dict)  # of those, by the site's policy
     intervened: tuple[str, ...] = ()  # the variables that an experiment set in some of its rows

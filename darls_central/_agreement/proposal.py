@@ -40,7 +40,7 @@ def submit_study(federation: Federation, study: Study, incomplete: bool) -> None
 
 
 def _in_words(question: Question) -> str:
-    options = question.model_dump(mode="json", exclude_defaults=True, exclude={"of", "on"})
+    options = question.model_dump(mode="json", exclude_defaults=True, exclude={"of", "on", "graph"})
     given = [f"{key} = {toml_value(value)}" for key, value in options.items()]
     return "; ".join([f"of {question.of} on {question.on}", *given])
 

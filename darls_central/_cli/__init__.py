@@ -2,7 +2,18 @@
 
 from darls_common._commands import run_program
 
-_COMMANDS = ("learn", "effect", "check", "demo", "simulate", "compare", "export", "certs")
+_COMMANDS = (
+    "learn",
+    "effect",
+    "describe",
+    "test-graph",
+    "check",
+    "demo",
+    "simulate",
+    "compare",
+    "export",
+    "certs",
+)
 
 
 def main() -> None:

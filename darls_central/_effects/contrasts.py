@@ -1,18 +1,23 @@
 """The pairs of a treatment's values that are compared."""
 
 import math
+import re
 from typing import NamedTuple
 
 import numpy as np
 
 from darls_central._agreement.agreed import AgreedVariable
-from darls_central._fitting.moments import SampleMoments
 from darls_central._modelling.histogram import Histogram
 from darls_common._glm import Floats
 
 # As normal scores: the quartiles, and what stands in for them where they are one value.
 _REACHES = (0.6745, 1.2816, 1.96, 3.0)
-_NO_VARIANCE = 1e-6  # as a share of the pooled one
+_CONTROL = re.compile(
+    r"(placebo|pbo|control|ctrl|sham|vehicle|comparator|reference|observation|wait ?(ing )?list)"
+    r"( arm| group)?|none|never|n|no|no .+|not .+|non ?(smoker|user|exposed)"
+    r"|un(treated|exposed|vaccinated)"
+    r"|(usual|standard|routine)( of)?( care| treatment| therapy)?|treatment as usual|soc|tau"
+)
 
 
 class Contrast(NamedTuple):
@@ -20,11 +25,16 @@ class Contrast(NamedTuple):
     settings: tuple[float, float]  # as the site reads them: level numbers, or after any transform
 
 
-def level_contrasts(agreed: AgreedVariable) -> list[Contrast]:
-    reference, *others = agreed.variable.levels
+def level_contrasts(agreed: AgreedVariable, declared: bool) -> list[Contrast]:
+    """Against the control arm, where one label is plainly that and the study has set no order."""
+    levels = agreed.variable.levels
+    words = [re.sub(r"[\W\d_]+", " ", level).strip().lower() for level in levels]
+    controls = [number for number, each in enumerate(words) if _CONTROL.fullmatch(each)]
+    reference = controls[0] if len(controls) == 1 and not declared else 0
     return [
-        Contrast(f"{level} against {reference}", (number, 0))
-        for number, level in enumerate(others, 1)
+        Contrast(f"{level} against {levels[reference]}", (number, reference))
+        for number, level in enumerate(levels)
+        if number != reference
     ]
 
 
@@ -38,25 +48,6 @@ def number_contrast(agreed: AgreedVariable, histogram: Histogram, whole: bool) -
             ends = values
             break
     return _rounded(agreed, ends)
-
-
-def contrasts_within(sample: SampleMoments, node: int) -> list[Contrast]:
-    """For a number, about the quartiles of these rows. Empty if it does not vary in them."""
-    coding, agreed, moments = sample.pool.coding, sample.pool.variables[node], sample.everything
-    if agreed.level_counts:
-        return level_contrasts(agreed)
-    # Its score, where there is one, stands beside the value and is the nearer to normal.
-    column = coding.block_starts[node] + (node in coding.margins)
-    if (variance := moments.covariance[column, column]) < _NO_VARIANCE:
-        return []
-    ends = moments.means[column] + _REACHES[0] * math.sqrt(variance) * np.array([1, -1])
-    if node in coding.margins:
-        ends = coding.margins[node].value_at(ends)
-    else:
-        ends = coding.centres[node] + ends / coding.whiteners[node].item()
-    whole = ends.round()
-    ends = whole if agreed.may_be_count and whole[0] > whole[1] else ends
-    return [_rounded(agreed, ends)] if ends[0] > ends[1] else []
 
 
 def _rounded(agreed: AgreedVariable, ends: Floats) -> Contrast:

@@ -1,11 +1,15 @@
-"""From a result's graph and a question to the adjustments that answer it, each with its reason."""
+"""From a question, and a graph or the order in time, to the adjustments that answer it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import islice
+from typing import Literal
 
+from darls_central._effects import reasons
+from darls_central._effects.given_graph import GivenGraph, given_graph
 from darls_central._graphs.adjustment import Roles, rival_dags, roles_in
 from darls_central._graphs.sets import VariableSet, mask_of, members
+from darls_central._result.dagitty import CausalGraph
 from darls_central._result.records import ResultRecord
 from darls_central._study.knowledge import (
     numbered,
@@ -19,225 +23,224 @@ from darls_common._errors import InputError
 _MOST_DAGS = 256
 _MOST_ADJUSTMENTS = 8
 
+Names = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Basis:
+    """What is known of a study's causes. Of the two graphs it has at most one."""
+
+    names: Sequence[str]
+    left_out: Mapping[str, str]
+    knowledge: Knowledge
+    result: ResultRecord | None = None
+    graph: CausalGraph | None = None
+    intervened: Names = ()
+
 
 @dataclass(frozen=True)
 class Adjustment:
-    variables: tuple[str, ...]
+    variables: Names
     why: str
-    # The treatment's own causes, which would do as well if the graph were right.
-    second_opinion: tuple[str, ...] | None = None
+    open_to_selection: bool = False  # if the rows cannot carry them all
 
 
 @dataclass(frozen=True)
 class EffectPlan:
-    of: str
-    on: str
+    question: Question  # in the variables' own spelling
     adjustments: list[Adjustment]
-    needs_site: bool  # the outcome, or something on the way to it, differs by site
-    prefers_site: bool  # or the treatment does
+    source: Literal["given", "graph", "learned", "tiers"]
     has_path: bool
     randomised: bool
-    notes: list[str]
-    later: tuple[str, ...] = ()  # than the treatment, by the tiers
+    notes: list[str] = field(default_factory=list)
+    later: Names = ()  # the treatment may affect these
+    untimed: Names = ()  # the study does not say whether these come before the treatment
     experiment: "EffectPlan | None" = None  # for the rows in which one set the treatment
 
+    @property
+    def of(self) -> str:
+        return self.question.of
 
-def check_question(question: Question, names: Sequence[str]) -> tuple[int, int, list[int] | None]:
-    """The numbers of its variables."""
-    treatment, outcome = numbered((question.of, question.on), names, "The question")
-    if treatment == outcome:
-        raise InputError(f"The question names `{question.of}` twice. Name two variables.")
-    if question.adjust is None:
-        return treatment, outcome, None
-    given = numbered(question.adjust, names, "The adjustment")
-    for end in {treatment, outcome}.intersection(given):
-        raise InputError(f"The adjustment holds `{names[end]}`, which the question asks about.")
-    return treatment, outcome, given
+    @property
+    def on(self) -> str:
+        return self.question.on
+
+    def without_subgroups(self, refusal: str) -> "EffectPlan":
+        return replace(
+            self,
+            question=self.question.model_copy(update={"by": None}),
+            notes=[*self.notes, reasons.no_subgroups(str(self.question.by), refusal)],
+            experiment=self.experiment and self.experiment.without_subgroups(refusal),
+        )
 
 
-def plan_effect(result: ResultRecord, knowledge: Knowledge, question: Question) -> EffectPlan:
-    plan = _Planner(result, knowledge, question).plan()
-    tried = any(each.intervened for each in result.variables if each.name == plan.of)
-    if plan.randomised or not tried:
+def check_question(question: Question, names: Sequence[str]) -> Question:
+    """In the variables' own spelling."""
+
+    def spelt(given: Sequence[str], where: str) -> Names:
+        return tuple(names[j] for j in dict.fromkeys(numbered(given, names, where)))
+
+    (of,), (on,) = (spelt([end], "The question") for end in (question.of, question.on))
+    by = spelt([question.by], "`by`") if question.by else ()
+    controls = spelt(question.negative_controls, "`negative_controls`")
+    roles = [of, on, *by, *controls]
+    for name in (name for name in roles if roles.count(name) > 1):
+        raise InputError(f"The question names `{name}` twice. Give each role its own variable.")
+    adjust = None if question.adjust is None else spelt(question.adjust, "The adjustment")
+    for end in {of, on, *controls}.intersection(adjust or ()):
+        raise InputError(f"The adjustment holds `{end}`, which the question asks about.")
+    changes = {"of": of, "on": on, "by": by[0] if by else None, "negative_controls": controls}
+    return question.model_copy(update=changes | {"adjust": adjust})
+
+
+def plan_effect(basis: Basis, question: Question) -> EffectPlan:
+    refuse_left_out(question.names, basis.left_out, "The question")
+    plan = _Planner(basis, check_question(question, basis.names)).plan()
+    if plan.randomised or plan.of not in basis.intervened:
         return plan
+    knowledge = basis.knowledge
     as_trial = knowledge.model_copy(update={"randomised": (*knowledge.randomised, plan.of)})
-    return replace(plan, experiment=_Planner(result, as_trial, question).plan())
+    trial = _Planner(replace(basis, knowledge=as_trial), plan.question).plan()
+    return replace(plan, experiment=trial)
 
 
 class _Planner:
-    def __init__(self, result: ResultRecord, knowledge: Knowledge, question: Question) -> None:
-        self.result, self.names = result, [variable.name for variable in result.variables]
-        refuse_left_out(question.names, result.left_out, "The question")
-        self.treatment, self.outcome, self.given = check_question(question, self.names)
-        self.of, self.on = (f"`{self.names[end]}`" for end in (self.treatment, self.outcome))
+    def __init__(self, basis: Basis, question: Question) -> None:
+        self.basis, self.question, self.names = basis, question, list(basis.names)
+        self.of, self.on = question.of, question.on
+        self.treatment, self.outcome = map(self.names.index, (self.of, self.on))
+        knowledge = basis.knowledge
         # Edges that the knowledge requires or forbids are in the graph already.
         timing = Knowledge(tiers=knowledge.tiers, randomised=knowledge.randomised, max_parents=None)
-        constraints = resolve_knowledge(without_left_out(timing, result.left_out), self.names)
+        constraints = resolve_knowledge(without_left_out(timing, basis.left_out), self.names)
         self.tiers, self.at_random = constraints.tiers, constraints.randomised
         self.randomised = bool(self.at_random >> self.treatment & 1)
+        self.asked = self._mask((self.of, self.on, *question.negative_controls))
+        own, tiers = self.tiers[self.treatment], list(enumerate(self.tiers))
+        self.later = mask_of(j for j, tier in tiers if 0 < own < tier)
+        self.earlier = mask_of(j for j, tier in tiers if 0 < tier < own)
+        if self.randomised:  # what was measured no later than a lottery cannot depend on it
+            self.earlier = mask_of(j for j, tier in tiers if 0 < tier <= (own or 1))
+            self.earlier |= self.at_random
         self.notes: list[str] = []
 
     def plan(self) -> EffectPlan:
-        readings = self._readings()
+        basis, given = self.basis, self.question.adjust
+        graph = basis.graph and given_graph(basis.graph, self.names)
+        if graph:
+            self.names, self.notes = graph.names, graph.notes
+        elif not (
+            basis.result or given is not None or self.tiers[self.treatment] or self.randomised
+        ):
+            raise InputError(reasons.nothing_to_go_by(self.of))
+        readings = self._readings(graph)
         onward = [roles for roles in readings if not roles.reversed]
-        has_path = any(roles.has_path for roles in readings)
+        has_path = any(roles.has_path for roles in readings) or not (graph or basis.result)
         self._note_directions(readings, onward)
-        readings = onward or readings[:1]
-        if self.given is None:
-            adjustments = self._chosen(readings)
+        readings, affected = onward or readings[:1], -1
+        for roles in readings:
+            affected &= roles.affected
+        self._check_subgroups(affected)
+        if given is not None:
+            adjustments = [self._as_given(self._mask(given), affected, readings, graph)]
         else:
-            adjustments = [self._as_given(mask_of(set(self.given)), readings)]
-        self._note_pag()
-        self._note_model()
-        on_the_way = [self.outcome, *(j for roles in readings for j in members(roles.mediators))]
-        variables = self.result.variables
-        if tried := mask_of({j for j in on_the_way[1:] if variables[j].intervened}):
-            self.notes.append(
-                f"In some rows an experiment set {self._listed(tried)}, which cuts part of the "
-                "effect. If this answer rests on such rows too, leave out their sites."
-            )
-        needs_site = any(variables[j].differs_by_site for j in on_the_way)
+            adjustments = [self._from(graph, readings[0])] if graph else self._chosen(readings)
+        if basis.result:
+            self.notes += reasons.from_result(basis.result, self.of, self.on)
+        mediators = mask_of({j for roles in readings for j in members(roles.mediators)})
+        if cut := self._named(mediators & self._mask(basis.intervened)):
+            self.notes.append(reasons.mediators_were_set(cut))
+        chosen = given is None and not graph
+        untimed = (1 << len(basis.names)) - 1 & ~(self.earlier | self.later | self.asked)
+        source: Literal["graph", "learned", "tiers"] = "learned" if basis.result else "tiers"
         return EffectPlan(
-            of=self.names[self.treatment],
-            on=self.names[self.outcome],
-            adjustments=adjustments,
-            needs_site=needs_site,
-            prefers_site=needs_site or variables[self.treatment].differs_by_site,
-            has_path=has_path,
-            randomised=self.randomised,
-            notes=self.notes,
-            later=self._named(self._later()),
+            self.question,
+            adjustments,
+            "given" if given is not None else "graph" if graph else source,
+            has_path,
+            self.randomised,
+            self.notes,
+            self._named(affected),
+            self._named(untimed * chosen),
         )
 
-    def _readings(self) -> list[Roles]:
+    def _readings(self, graph: GivenGraph | None) -> list[Roles]:
+        count, ends = len(self.names), (self.treatment, self.outcome)
+        if graph:
+            for end in (end for end in ends if not graph.dag.measured >> end & 1):
+                raise InputError(f"The graph has no measured node `{self.names[end]}`. Add it.")
+            return [roles_in(count, graph.dag.arcs, *ends)]
         number = {name: j for j, name in enumerate(self.names)}
         fixed: list[tuple[int, int]] = []
         loose: list[tuple[int, int]] = []
-        for edge in self.result.edges:
+        for edge in self.basis.result.edges if self.basis.result else ():
             arc = number[edge.source], number[edge.target]
             if not (self.randomised and arc[1] == self.treatment):
                 (loose if edge.direction in ("undetermined", "likelihood") else fixed).append(arc)
-        tier, count = self.tiers[self.treatment], len(self.names)
-        later = self._later()
-        if self.randomised:  # nothing needs adjusting, so only what surely came before is used
-            earlier = mask_of(j for j in range(count) if 0 < self.tiers[j] <= (tier or 1))
-            later = (1 << count) - 1 & ~earlier & ~self.at_random
-        dags = islice(rival_dags(count, fixed, loose, self.treatment, self.outcome), _MOST_DAGS)
-        return [roles_in(count, dag, self.treatment, self.outcome, later) for dag in dags]
-
-    def _later(self) -> VariableSet:
-        own = self.tiers[self.treatment]
-        return mask_of(j for j, tier in enumerate(self.tiers) if 0 < own < tier)
+        dags = islice(rival_dags(count, fixed, loose, *ends), _MOST_DAGS)
+        return [roles_in(count, dag, *ends, self.later) for dag in dags]
 
     def _chosen(self, readings: list[Roles]) -> list[Adjustment]:
+        """All that comes before the treatment, by the tiers or else by the learned graph."""
         by_set: dict[VariableSet, Roles] = {}
         for roles in readings:
-            by_set.setdefault(roles.adjusted, roles)
+            found = self.earlier | (0 if self.randomised else roles.ancestors & ~self.later)
+            by_set.setdefault(found & ~roles.affected & ~self.asked, roles)
         if len(by_set) > 1:
-            shown = f", of which {_MOST_ADJUSTMENTS} are shown" * (len(by_set) > _MOST_ADJUSTMENTS)
-            self.notes.append(
-                f"The data do not fix the direction of every edge at {self.of}, which leaves "
-                f"{len(by_set)} answers{shown}. Give the order in time as `tiers` to choose."
-            )
+            self.notes.append(reasons.several_answers(self.of, len(by_set), _MOST_ADJUSTMENTS))
         return [
-            Adjustment(self._named(roles.adjusted), self._why(roles), self._named(roles.causes))
-            for roles in islice(by_set.values(), _MOST_ADJUSTMENTS)
+            Adjustment(
+                self._named(variables),
+                reasons.chosen(
+                    self.of, self.randomised, bool(variables), self._named(roles.mediators)
+                ),
+                open_to_selection=True,
+            )
+            for variables, roles in islice(by_set.items(), _MOST_ADJUSTMENTS)
         ]
 
-    def _why(self, roles: Roles) -> str:
-        reasons = []
-        if self.randomised:
-            reasons.append(f"{self.of} was randomised, so nothing confounds it")
-        elif roles.confounders:
-            reasons.append(f"Common causes of both: {self._listed(roles.confounders)}")
-        if others := roles.adjusted & ~roles.confounders:
-            reasons.append(f"Other causes of {self.on}, for precision: {self._listed(others)}")
-        if not reasons:
-            reasons.append(f"The graph shows no common cause of {self.of} and {self.on}")
-        if self.randomised:
-            reasons.append("Only what the tiers put no later than it may be adjusted for")
-        elif roles.mediators:
-            reasons.append(
-                f"Left free, as the effect may pass through them: {self._listed(roles.mediators)}"
-            )
-        return " ".join(f"{reason}." for reason in ["This is the graph's optimal set", *reasons])
+    def _from(self, graph: GivenGraph, roles: Roles) -> Adjustment:
+        """If any measured set is valid, that of all ancestors is (van der Zander et al., 2019)."""
+        usable = graph.dag.measured & ~self.asked
+        for variables in (roles.adjusted & usable, roles.ancestors & usable):
+            if roles.reversed or graph.dag.adjusts(self.treatment, self.outcome, variables):
+                why = reasons.from_graph(self.of, self.on, self._named(roles.mediators))
+                return Adjustment(self._named(variables), why)
+        unmeasured = self._named(roles.ancestors & ~usable)
+        raise InputError(reasons.not_identified(self.of, self.on, unmeasured))
 
-    def _as_given(self, given: VariableSet, readings: list[Roles]) -> Adjustment:
-        affected = missing = -1
+    def _as_given(
+        self, given: VariableSet, affected: int, readings: list[Roles], graph: GivenGraph | None
+    ) -> Adjustment:
+        missing = -1
         for roles in readings:
-            affected &= roles.affected
             missing &= roles.confounders
         if given & affected:
-            self.notes.append(
-                f"{self.of} may affect {self._listed(given & affected)}. To adjust for that can "
-                "hide a part of the effect, or make one up."
-            )
-        if missing & ~given and any(roles.causes & ~given for roles in readings):
-            self.notes.append(
-                f"The graph would also adjust for {self._listed(missing & ~given)}: a common cause."
-            )
-        return Adjustment(self._named(given), "As you asked.")
+            self.notes.append(reasons.adjusts_for_effects(self.of, self._named(given & affected)))
+        if graph:
+            if not graph.dag.adjusts(self.treatment, self.outcome, given & ~affected):
+                self.notes.append(reasons.leaves_a_path_open(self.of, self.on))
+        elif missing & ~given and any(roles.causes & ~given for roles in readings):
+            self.notes.append(reasons.misses_a_confounder(self._named(missing & ~given)))
+        return Adjustment(self._named(given), reasons.as_asked(self.of, bool(given)))
+
+    def _check_subgroups(self, affected: VariableSet) -> None:
+        if by := self.question.by:
+            if self._mask([by]) & self.later:
+                raise InputError(reasons.subgroups_come_later(by, self.of))
+            if self._mask([by]) & affected:
+                self.notes.append(reasons.adjusts_for_effects(self.of, (by,)))
 
     def _note_directions(self, readings: list[Roles], onward: list[Roles]) -> None:
         if self.at_random >> self.outcome & 1:
-            self.notes.append(
-                f"{self.on} was randomised, so nothing causes it. There is no effect, and the "
-                f"estimate is only an association. Did you mean the effect of {self.on} on "
-                f"{self.of}?"
-            )
+            self.notes.append(reasons.outcome_was_randomised(self.of, self.on))
         elif not onward or 0 < self.tiers[self.outcome] < self.tiers[self.treatment]:
-            source = "The tiers put" if onward else "The graph puts"
-            self.notes.append(
-                f"{source} {self.on} before {self.of}. If that is right, there is no effect, and "
-                "the estimate is only an association."
-            )
-        elif not any(roles.has_path for roles in readings):
-            self.notes.append(
-                f"The graph has no path from {self.of} to {self.on}. An effect can be too small "
-                "for an edge, so read the interval before you conclude that there is none."
-            )
+            self.notes.append(reasons.outcome_comes_first(self.of, self.on, bool(onward)))
         elif len(onward) < len(readings):
-            self.notes.append(
-                f"The data also allow that {self.on} causes {self.of}, and then the effect is 0."
-            )
+            self.notes.append(reasons.may_be_reversed(self.of, self.on))
 
-    def _note_model(self) -> None:
-        if len(self.result.sites) > 1 and self.result.settings.get("site_effects") == "none":
-            self.notes.append(
-                "The graph was learned without site effects, so this is not adjusted for the "
-                f"site. If the sites differ in both {self.of} and {self.on}, that counts as an "
-                "effect, even in a trial."
-            )
-        for model in self.result.models:
-            if model.variable == self.names[self.outcome] and model.fit and model.fit.concerns:
-                self.notes.append(
-                    f"In the graph's model, {self.on} {model.fit.concerns[0]}. That may bias this "
-                    "estimate too: see the run's warning."
-                )
+    def _mask(self, names: Sequence[str]) -> VariableSet:
+        return mask_of({self.names.index(name) for name in names})
 
-    def _note_pag(self) -> None:
-        ends = {self.names[self.treatment], self.names[self.outcome]}
-        for pair in self.result.pag or ():
-            if {pair.first, pair.second} == ends and pair.first_mark == pair.second_mark == "arrow":
-                self.notes.append(
-                    f"The data suggest that {self.of} and {self.on} share a hidden cause, and that "
-                    "neither causes the other. No adjustment removes that."
-                )
-        if any(set(pair) == ends for pair in self.result.not_testable):
-            withheld = any(site.withheld.get(end) for site in self.result.sites for end in ends)
-            advice = (
-                "The sites' policies withhold values of them that few rows share. Join rare levels "
-                "with `merge`, or add a larger site."
-                if withheld
-                else "Add a site that measured both."
-            )
-            raise InputError(
-                f"No row holds both {self.of} and {self.on}, so the data say nothing of this "
-                f"effect. {advice}"
-            )
-
-    def _named(self, variables: VariableSet) -> tuple[str, ...]:
+    def _named(self, variables: VariableSet) -> Names:
         return tuple(self.names[j] for j in members(variables))
-
-    def _listed(self, variables: VariableSet) -> str:
-        return ", ".join(f"`{name}`" for name in self._named(variables))

@@ -15,6 +15,7 @@ class Roles(NamedTuple):
 
     adjusted: VariableSet  # the optimal set
     confounders: VariableSet  # those of it that also lead to the treatment
+    ancestors: VariableSet  # of the treatment or the outcome, but for those affected
     mediators: VariableSet  # that the effect may pass through
     affected: VariableSet  # by the treatment or the outcome
     causes: VariableSet  # the treatment's parents, but for any that the outcome leads to
@@ -45,7 +46,10 @@ def roles_in(
         adjusted |= parents[variable] & ~affected
     mediators = on_the_way & ~(1 << outcome)
     backwards = bool(following >> treatment & 1)
-    return Roles(adjusted, adjusted & before, mediators, affected, causes, has_path, backwards)
+    ancestors = (before | reach(parents, 1 << outcome)) & ~affected
+    return Roles(
+        adjusted, adjusted & before, ancestors, mediators, affected, causes, has_path, backwards
+    )
 
 
 def rival_dags(

@@ -1,6 +1,6 @@
 """The filling of gaps under which coefficients and effects are estimated."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from darls_central._fitting.moments import take_sample
@@ -19,12 +19,17 @@ _MANY_GAPS = 0.15
 
 
 async def with_final_imputation(
-    settled: Specified, graph: Sequence[Parents], steps: int, draw: Draw
+    settled: Specified,
+    graph: Sequence[Parents],
+    steps: int,
+    draw: Draw,
+    products: Mapping[int, Sequence[tuple[int, int]]] | None = None,
 ) -> Model:
     """
     Ranks blur a measurement that is a mix of groups, and fills from them would shrink the groups'
     difference. So a measurement whose residuals look normal in its own units is filled in those.
-    The models of the fills are fitted to the rows of `draw`.
+    The models of the fills are fitted to the rows of `draw`. `products` has, for some nodes, pairs
+    of parents that act together.
     """
     model, sample, filled = settled.model, settled.sample, settled.filled
     histograms = settled.histograms
@@ -38,11 +43,23 @@ async def with_final_imputation(
             bends = len(margins[j].columns) > 1
             margins[j] = margin_of_number(histograms[j], bends, Scale.UNITS) or margins[j]
         filled = filled._replace(model=replace(model, margins=margins))
-    if normal or draw != sample.draw:
+    count = len(model.variables)
+    pairs = {
+        node: [(count + a, count + b) for a, b in own] for node, own in (products or {}).items()
+    }
+    every = tuple(dict.fromkeys(pair for own in pairs.values() for pair in own))
+    wider = replace(filled.model, products=every)
+    terms = {}
+    if every and wider.pool.coding.size <= wider.pool.policy_parameters:
+        terms = {
+            node: [wider.pool.coding.product(*pair) for pair in own] for node, own in pairs.items()
+        }
+        filled = filled._replace(model=wider)
+    if normal or terms or draw != sample.draw:
         sample = await take_sample(filled.model.pool, draw, any(each.by_site for each in graph))
     skewed = mask_of(j for j in gappy if j in histograms and j not in normal) & model.pool.bendy
     graph = [_bent(model.pool, node, parents, skewed) for node, parents in enumerate(graph)]
-    filled = await gaps.refilled(filled, graph, sample, steps, for_estimates=True)
+    filled = await gaps.refilled(filled, graph, sample, steps, for_estimates=True, products=terms)
     return replace(model, filling=filled.model.filling)
 
 

@@ -5,7 +5,7 @@ The sites fill from the present model, the coordinator refits it to the filled r
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -120,8 +120,12 @@ async def refilled(
     sample: SampleMoments,
     steps: int,
     for_estimates: bool = False,
+    products: Mapping[int, Sequence[int]] | None = None,
 ) -> Imputed:
-    """After so many steps of EM on a graph. `sample` is of `before.model`, and starts the first."""
+    """
+    After so many steps of EM on a graph. `sample` is of `before.model`, and starts the first.
+    `products` has further terms for some nodes.
+    """
     # A cell's fill depends on its own model and its children's, and on no other.
     gappy = mask_of(j for j, agreed in enumerate(before.model.variables) if agreed.gaps)
     graph = [
@@ -131,7 +135,8 @@ async def refilled(
     path: list[list[NodeModel]] = []
     for step in range(steps):
         nodes = await gather(
-            _refit(before, sample, node, parents, not step) for node, parents in enumerate(graph)
+            _refit(before, sample, node, parents, not step, (products or {}).get(node, ()))
+            for node, parents in enumerate(graph)
         )
         path.append(nodes)
         if len(path) == 3 and step < steps - 1:
@@ -147,21 +152,31 @@ async def refilled(
 
 
 async def _refit(
-    before: Imputed, sample: SampleMoments, node: int, parents: Parents, fresh: bool
+    before: Imputed,
+    sample: SampleMoments,
+    node: int,
+    parents: Parents,
+    fresh: bool,
+    products: Sequence[int],
 ) -> NodeModel:
     pool, moments = before.model.pool, sample.moments[node]
     if pool.parameters(node, pool.terms(parents)) > pool.max_parameters or not moments.rows:
         parents = NO_PARENTS
     terms, null = pool.terms(parents), pool.rough_null(node)
+    for term in products:
+        known = set(parents.members).issuperset(
+            pool.coding.variable_of[[*pool.coding.factors(term)]]
+        )
+        terms += [term] * (known and pool.parameters(node, [*terms, term]) <= pool.max_parameters)
     problem = starting_point(pool, Problem(sample.draw, node, terms, parents.by_site), null)
     if not (moments.rows and (parents.variables or pool.variables[node].gaps)):
         return NodeModel(problem, 1 / pool.coding.precisions[node])
     if fresh and pool.coding.families[node].quadratic:
         loss, problem = least_squares_problem(sample, node, terms, parents.by_site)
     else:
-        start = carried_over(
-            before.nodes[node].problem, before.source.pool.coding, problem, pool.coding
-        )
+        start = before.nodes[node].problem
+        if fresh or not products:
+            start = carried_over(start, before.source.pool.coding, problem, pool.coding)
         job = Job(start, null, _STEP_TOLERANCE * moments.rows, trust=1.0, most_steps=_NEWTON_STEPS)
         if pool.coding.families[node].safe_predictor is not None:
             job = Job(start, null, job.tolerance, trust=0.0)  # no step may leave the domain

@@ -13,6 +13,7 @@ from darls_central._fitting.exchange import Exchange
 from darls_central._fitting.pool import Pool, Troubles
 from darls_central._fitting.standardise import standardise
 from darls_common._glm import Floats, wire
+from darls_common._glm.coding import Coding
 from darls_common._glm.margin import Margin
 from darls_common._labels import name_key
 from darls_common._v1 import site_pb2, sums_pb2
@@ -60,6 +61,11 @@ class Session:
         return sum(site.people or site.rows for site in self.agreement.sites)
 
     @property
+    def clusters(self) -> int:
+        """The independent units: people, or whatever a site declares above them."""
+        return sum(site.clusters or site.people or site.rows for site in self.agreement.sites)
+
+    @property
     def together(self) -> Floats | None:
         """If there are gaps: the share of the rows that hold both of each pair."""
         counts = self.agreement.together
@@ -101,9 +107,13 @@ class Model:
         return replace(self, margins=margins) if self.margins else self
 
     @cached_property
-    def pool(self) -> Pool:
-        session, agreement = self.session, self.session.agreement
-        coding = standardise(self.variables, session.whitens_levels, self.margins, self.products)
+    def coding(self) -> Coding:
+        return standardise(self.variables, self.session.whitens_levels, self.margins, self.products)
+
+    @cached_property
+    def request(self) -> site_pb2.Request:
+        """All of a request but its batch."""
+        session, agreement, coding = self.session, self.session.agreement, self.coding
         request = site_pb2.Request(schema=agreement.schema, coding=wire.pack_coding(coding))
         del request.schema.variables[:]
         for place, variable in zip(session.places, coding.variables, strict=True):
@@ -114,6 +124,12 @@ class Model:
             request.coding.filling.CopyFrom(self.filling)
             if same:
                 request.coding.filling.ClearField("coding")
+        return request
+
+    @cached_property
+    def pool(self) -> Pool:
+        session, agreement = self.session, self.session.agreement
+        coding, request = self.coding, self.request
         most_rows = max(site.rows for site in agreement.sites)
 
         def summer(method: str, batch: sums_pb2.Batch, size: int, work: float) -> Floats:

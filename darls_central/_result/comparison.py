@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from darls_central._graphs.equivalence import essential_graph, find_cycle
+from darls_central._result.dagitty import CausalGraph, is_dagitty, read_dagitty
 from darls_central._result.records import FORMAT_VERSION
 from darls_common._errors import InputError
 from darls_common._labels import name_key
@@ -115,11 +116,19 @@ def _check_names(found: list[str], true: list[str]) -> list[str]:
 
 
 def read_graph(path: Path) -> Graph:
-    """The nodes and edges of a result (its file or folder), an edge list or a BIF file."""
+    """The nodes and edges of a result (its file or folder), an edge list, BIF or dagitty's text."""
+    return read_causal_graph(path)[:2]
+
+
+def read_causal_graph(path: Path) -> CausalGraph:
     if path.is_dir():
         path = path / "result.json"
-    reader = {".json": _read_result, ".bif": _read_bif}.get(path.suffix.lower(), _read_edge_list)
-    listed, edges = reader(read_text(path), path)
+    text, latent = read_text(path), frozenset[str]()
+    if is_dagitty(text):
+        listed, edges, latent = read_dagitty(text, path)
+    else:
+        readers = {".json": _read_result, ".bif": _read_bif}
+        listed, edges = readers.get(path.suffix.lower(), _read_edge_list)(text, path)
     nodes = list(dict.fromkeys([*listed, *(name for edge in edges for name in edge)]))
     for source, target in edges:
         if source == target:
@@ -128,7 +137,7 @@ def read_graph(path: Path) -> Graph:
     for name in nodes:
         if (other := spelling.setdefault(name_key(name), name)) != name:
             raise InputError(f"{path} has both {other!r} and {name!r}. Spell the name one way.")
-    return nodes, list(dict.fromkeys(edges))
+    return CausalGraph(nodes, list(dict.fromkeys(edges)), latent)
 
 
 def _read_result(text: str, path: Path) -> Graph:

@@ -1,9 +1,11 @@
-"""A total effect in the terminal."""
+"""An effect, or Table 1, in the terminal."""
 
 import textwrap
 from itertools import groupby
 
-from darls_central._result.records import Effect, EffectEstimate
+from darls_central._result import effect_tables as tables
+from darls_central._result.effect_notes import estimand_in_words, heterogeneity_in_words, p_in_words
+from darls_central._result.effect_records import Description, Effect
 from darls_common._terminal import aligned, printable
 
 _WIDTH = 100
@@ -11,38 +13,40 @@ _WIDTH = 100
 
 def effect_listing(effect: Effect) -> str:
     parts = [_wrapped(f"The effect of {effect.of} on {effect.on}, with 95% intervals")]
-    for (names, why), group in groupby(effect.estimates, lambda e: (e.adjustment, e.why)):
-        rows = [_cells(effect, estimate) for estimate in group]
-        headings = [heading for heading in rows[0] if any(row[heading] for row in rows)]
-        table = aligned([headings, *([row[heading] for heading in headings] for row in rows)])
-        parts.append(f"{_wrapped(f'Adjusted for {names}. {why}')}\n{textwrap.indent(table, '  ')}")
-    if effect.notes:
-        parts.append("\n".join(_wrapped(f"- {note}", "  ") for note in effect.notes))
-    return "\n\n".join(parts)
+    overall = [each for each in effect.estimates if each.subgroup is None]
+    for (names, why), group in groupby(overall, lambda e: (e.adjustment, e.why)):
+        own = list(group)
+        heading = f"{estimand_in_words(effect, own)} Adjusted for {names}. {why}"
+        parts.append(_titled(heading, tables.estimates_sheet(effect.of, own)))
+    test = (
+        "" if effect.interaction_p is None else f" (interaction {p_in_words(effect.interaction_p)})"
+    )
+    parts += [
+        _titled(f"By {effect.by}{test}:", tables.subgroups_sheet(effect)),
+        _titled("By other estimators:", tables.sensitivity_sheet(effect)),
+        _titled("Outcomes that it cannot affect:", tables.controls_sheet(effect)),
+    ]
+    checks = [heterogeneity_in_words(effect)] if effect.method else []
+    if rows := [row for row in effect.balance if row.subgroup is None]:
+        before, after = max(abs(r.before) for r in rows), max(abs(r.after) for r in rows)
+        checks.append(
+            f"The largest standardised difference is {before:.2f} before weighting, and "
+            f"{after:.2f} after."
+        )
+    parts.append("\n".join(map(_wrapped, filter(None, checks))))
+    parts.append("\n".join(_wrapped(f"- {note}", "  ") for note in effect.notes))
+    return "\n\n".join(filter(None, parts))
 
 
-def _cells(effect: Effect, estimate: EffectEstimate) -> dict[str, str]:
-    risks = estimate.level is not None
-    ends = (estimate.estimate, estimate.low, estimate.high)
-    means = [f"{mean:.1%}" if risks else f"{mean:.5g}" for mean in estimate.means or ()]
-    # The headings differ even if a variable is called `ratio`.
-    return {
-        f"setting {effect.of}": estimate.contrast,
-        f"level of {effect.on}": estimate.level or "",
-        "risks" if risks else "means": " against ".join(means),
-        "difference, % points" if risks else "difference": _interval(
-            *(100 * end if risks else end for end in ends)
-        ),
-        "ratio": _interval(estimate.ratio, estimate.ratio_low, estimate.ratio_high),
-        "E-value (of the interval)": _interval(estimate.e_value, estimate.e_value_of_interval),
-    }
+def description_listing(table: Description) -> str:
+    sheet = tables.description_sheet(table)
+    return "\n\n".join([aligned([sheet.headings, *sheet.rows]), *map(_wrapped, table.notes)])
 
 
-def _interval(value: float | None, *ends: float | None) -> str:
-    if value is None:
+def _titled(title: str, sheet: tables.Sheet | None) -> str:
+    if not sheet:
         return ""
-    shown = [f"{float(f'{each:.3g}'):g}" for each in (value, *ends) if each is not None]
-    return f"{shown[0]} ({' to '.join(shown[1:])})"
+    return f"{_wrapped(title)}\n{textwrap.indent(aligned([sheet.headings, *sheet.rows]), '  ')}"
 
 
 def _wrapped(text: str, indent: str = "") -> str:

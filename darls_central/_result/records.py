@@ -2,8 +2,11 @@
 
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import model_validator
 
+from darls_central._result.base import CohortStep as CohortStep
+from darls_central._result.base import Record
+from darls_central._result.effect_records import Effect
 from darls_common._doubts import Doubt
 from darls_common._glm.families import FAMILIES
 from darls_common._variables import FamilyName
@@ -13,10 +16,6 @@ FORMAT_VERSION = 1
 # What fixes an edge's direction. The first three make it directed in the CPDAG. "likelihood" is
 # reversible by the graph's structure, but every equivalent DAG that reverses it fits clearly worse.
 Direction = Literal["structure", "intervention", "knowledge", "likelihood", "undetermined"]
-
-
-class Record(BaseModel):
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
 
 class VariableRecord(Record):
@@ -45,15 +44,6 @@ class SiteRecord(Record):
     gaps: dict[str, int] = {}  # variable -> rows used without a value; `rows` if the site lacks it
     withheld: dict[str, int] = {}  # of those gaps, the ones that the site's policy made
     people: int | None = None  # behind `rows`, if some have several
-
-
-class CohortStep(Record):
-    """The rows of all sites that remain after a rule."""
-
-    step: str
-    rows: int
-    unknown: int = 0  # of those that it left out: for want of a value
-    approximate: bool = False  # some site's policy rounds the counts
 
 
 class Edge(Record):
@@ -157,48 +147,6 @@ class PairConfidence(Record):
     forward: float
     backward: float
     undirected: float
-
-
-class EffectEstimate(Record):
-    """
-    What setting A to one value rather than another does to B, over all the pooled patients: a
-    difference in B's mean, or in the risk of its `level`. Intervals are of 95%.
-    """
-
-    contrast: str  # such as "1 against 0"
-    level: str | None = None
-    adjusted_for: list[str]
-    estimate: float
-    low: float
-    high: float
-    standard_error: float | None = None
-    means: tuple[float, float] | None = None  # or risks: under the contrast's two values, in order
-    ratio: float | None = None  # of the two, for risks and counts
-    ratio_low: float | None = None
-    ratio_high: float | None = None
-    # The risk ratio with both A and B that a hidden cause needs to explain the estimate away,
-    # and to bring the interval to no effect. None where there can be no such cause.
-    e_value: float | None = None
-    e_value_of_interval: float | None = None
-    by_site: bool = False  # adjusted for the site too
-    poor_overlap: bool = False
-    why: str = ""  # this adjustment, in plain words
-
-    @property
-    def adjustment(self) -> str:
-        return ", ".join(self.adjusted_for + ["the site"] * self.by_site) or "nothing"
-
-
-class Effect(Record):
-    """An answer for each contrast, level and adjustment set. `notes` say what to bear in mind."""
-
-    of: str
-    on: str
-    estimates: list[EffectEstimate]
-    rows: int = 0
-    has_path: bool = True  # some direction that the graph allows leads from `of` to `on`
-    may_be_confounded: bool = True  # by a cause that nobody measured
-    notes: list[str] = []
 
 
 class LambdaPoint(Record):

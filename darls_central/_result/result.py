@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from darls_central._result import exports, report
 from darls_central._result.listing import listing
 from darls_central._result.records import FORMAT_VERSION, ResultRecord
+from darls_central._result.saving import save_attachments
 from darls_common._errors import InputError
 from darls_common._files import write_together
 from darls_common._toml import read_text
@@ -42,7 +43,10 @@ class Result(ResultRecord):
         raise InputError(f"{file} is no DARLS result ({cause}). Give the result.json of a run.")
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write result.json, edges.csv, report.html and graph.svg: all of them, or none."""
+        """
+        Write result.json, edges.csv, report.html and graph.svg: all of them, or none. Each
+        question's tables and figures then go into a folder of its own.
+        """
         check_writable(Path(folder))
         contents = (
             exports.edges_csv(self),
@@ -52,6 +56,7 @@ class Result(ResultRecord):
         )
         paths = [Path(folder) / name for name in _FILES]
         write_together(dict(zip(paths, contents, strict=True)))
+        save_attachments(self.effects, Path(folder))
 
     def export(self, format: str, *, cpdag: bool = False, pag: bool = False) -> str:
         """The graph in one of the formats of `darls-central export`."""

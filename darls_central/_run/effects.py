@@ -1,33 +1,33 @@
-"""Questions about total effects: those of a study as it is learned, or one of a saved result."""
+"""Questions about total effects: those of a study as it is learned, or one on its own."""
 
-from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 
 from pydantic import ValidationError
-from threadpoolctl import threadpool_limits
 
-from darls_central._agreement import agree
 from darls_central._agreement.agreed import Agreement
 from darls_central._agreement.remarks import listed
-from darls_central._effects import experiment
-from darls_central._effects.answers import answer
-from darls_central._effects.contrasts import Contrast, contrasts_within
-from darls_central._effects.groundwork import contrasts_of, sample_in_units
-from darls_central._effects.plan import EffectPlan, plan_effect
-from darls_central._federation import Connection, open_federation
+from darls_central._effects.answer import check_answerable
+from darls_central._effects.experiment import answer_with_experiments
+from darls_central._effects.plan import Basis, EffectPlan, plan_effect
+from darls_central._effects.setting import Grounds
+from darls_central._federation import Connection
 from darls_central._fitting import tasks
 from darls_central._modelling.specification import Specified
-from darls_central._result.records import Effect, ResultRecord
-from darls_central._result.result import Result
-from darls_central._run.prepare import check_study, choose_model
-from darls_central._run.presets import PRESETS
+from darls_central._result.comparison import read_causal_graph
+from darls_central._result.effect_notes import disagreement_of_sites
+from darls_central._result.effect_records import Effect
+from darls_central._result.records import ResultRecord
+from darls_central._result.result import Result, check_writable
+from darls_central._result.saving import check_own_folder, save_effect
+from darls_central._run.questions import Agreed, agreed_study
 from darls_central._run.stages import Stages
 from darls_central._study.file import Study
 from darls_central._study.settings import Knowledge, Question, Settings
 from darls_common._errors import DarlsError, InputError, RefusedError
+from darls_common._labels import name_key
 from darls_common._progress import Progress
 from darls_common._spec.features import FLEXIBLE
-from darls_common._sums.problems import Draw
-from darls_common._v1.sums_pb2 import SUBSET_EXPERIMENT
 
 # The settings of a result that shape how the sites read their rows.
 _INHERITED = ("preset", "seed", "model")
@@ -36,81 +36,116 @@ _SAME_STUDY = "Give the study file and the sites that the result was learned fro
 
 def run_effect(
     study: Study,
-    result: ResultRecord,
+    result: ResultRecord | None,
     question: Question,
     connection: Connection,
     progress: Progress,
+    out: Path | None = None,
 ) -> Effect:
-    plan = plan_effect(result, _knowledge(study, result, progress), question)
-    settings = Settings.model_validate({}).updated(
-        {key: result.settings.get(key) for key in _INHERITED}
-    )
-    preset = PRESETS[settings.preset]
-    with threadpool_limits(1), open_federation(study.sites, connection, progress, None) as sites:
-        stages = Stages(sites, progress)
-        asking = study.model_copy(update={"effects": (question,)})
-        agreement = agree(sites, asking, progress, preset.incomplete)
-        sites.abilities.require("An effect", FLEXIBLE)
-        _check_same_data(agreement, result, plan, progress)
+    if result and question.graph:
+        raise InputError("A result and your own graph would each choose the adjustment. Give one.")
+    settings, plan = study.search, None
+    if out is not None:
+        check_writable(out)
+        check_own_folder(out)
+    if question.graph:  # a mistake in it should cost no round
+        read_causal_graph(Path(question.graph))
+    if result:
+        plan = plan_effect(_basis_in(result, _knowledge(study, result, progress)), question)
+        inherited = {key: result.settings.get(key) for key in _INHERITED}
+        settings = Settings.model_validate({}).updated(inherited)
+        chose_none = result.settings.get("site_effects") == "none" and settings.preset == "default"
+        if chose_none and len(result.sites) > 1 and not study.site_effects:
+            study = study.model_copy(update={"site_effects": "none"})
+    asking = study.model_copy(update={"effects": (question,)})
+    with agreed_study(asking, settings, connection, progress, "An effect") as agreed:
+        agreement = agreed.session.agreement
+        if result and plan:
+            _check_same_data(agreement, result, plan, progress)
+        agreed.stages.begin("questions")
+        effect = _answer(agreed, plan or _plan_without_a_result(agreement, study, question))
+        effect = effect.model_copy(update={"rounds": agreed.session.sites.communication.rounds})
+    if out is not None and effect.estimates:
+        save_effect(effect, study.title, out)
+    return effect
 
-        async def ask() -> Effect:
-            checked = await check_study(sites, agreement, study, settings, preset, stages)
-            settled = (await choose_model(checked, stages))[1]
-            stages.begin("questions")
-            return await _answer(settled, result, plan)
 
-        return tasks.run(ask())
-
-
-def with_effects(result: Result, study: Study, settled: Specified, stages: Stages) -> Result:
+def with_effects(
+    result: Result, study: Study, settings: Settings, specified: Specified, stages: Stages
+) -> Result:
     """A question that has no answer must not cost the run its graph."""
+    agreed = Agreed.after_a_search(study, settings, specified, stages)
+    sites, agreement = agreed.session.sites, agreed.session.agreement
 
-    def unanswered(question: Question, error: DarlsError) -> Effect:
-        stages.progress.warn(f"No effect of `{question.of}` on `{question.on}` is given. {error}")
-        return Effect(of=question.of, on=question.on, estimates=[], notes=[str(error)])
-
-    async def ask(question: Question) -> Effect:
+    def ask(question: Question) -> Effect:
         try:
-            settled.model.session.sites.abilities.require("An effect", FLEXIBLE)
-            plan = plan_effect(result, study.knowledge, question)
-        except InputError as error:
-            return unanswered(question, error)
-        return await _answer(settled, result, plan)
+            sites.abilities.require("An effect", FLEXIBLE)
+            if question.graph:
+                return _answer(agreed, _plan_without_a_result(agreement, study, question))
+            return _answer(agreed, plan_effect(_basis_in(result, study.knowledge), question))
+        except (InputError, RefusedError) as error:
+            return _unanswered(question, error, stages.progress)
 
     stages.begin("questions")
-    try:
-        effects = tasks.run(tasks.gather(map(ask, study.effects)))
-    except RefusedError as error:
-        effects = [unanswered(question, error) for question in study.effects]
     return result.model_copy(
         update={
-            "effects": effects,
+            "effects": list(map(ask, study.effects)),
             "warnings": list(stages.progress.warnings),
-            "communication": settled.model.session.sites.communication,
+            "communication": sites.communication,
             "trace": result.trace.model_copy(update={"rounds_by_stage": stages.finish()}),
         }
     )
 
 
-async def _answer(settled: Specified, result: ResultRecord, plan: EffectPlan) -> Effect:
-    session, trial = settled.model.session, plan.experiment
-    treatment = [each.variable.name for each in settled.model.variables].index(plan.of)
+def _unanswered(question: Question, error: DarlsError, progress: Progress) -> Effect:
+    progress.warn(f"No effect of `{question.of}` on `{question.on}` is given. {error}")
+    return Effect(of=question.of, on=question.on, estimates=[], notes=[str(error)])
 
-    async def from_all_rows(plan: EffectPlan, contrasts: Sequence[Contrast] = ()) -> Effect:
-        model, sample = await sample_in_units(settled, result, plan, Draw())
-        contrasts = contrasts or await contrasts_of(plan.of, model, settled.histograms)
-        return await answer(model.session, sample, plan, contrasts)
 
-    if trial is None or not settled.sample.moments[treatment].rows:  # set in no row, or in all
-        return await from_all_rows(trial or plan)
-    if obstacle := experiment.obstacle_to(plan, session.agreement):
-        return experiment.unaided(await from_all_rows(plan), obstacle)
-    trial = experiment.with_held_adjusters(trial, session.agreement)
-    model, rows = await sample_in_units(settled, result, trial, Draw(SUBSET_EXPERIMENT, treatment))
-    contrasts = contrasts_within(rows, treatment)
-    tried = await answer(model.session, rows, trial, contrasts)
-    pooled = await from_all_rows(plan, contrasts if tried.estimates else ())
-    return experiment.combined(tried, pooled)
+def _answer(agreed: Agreed, plan: EffectPlan) -> Effect:
+    """Where `min_cell` refuses a part of the answer, the rest is still given."""
+    study, agreement = agreed.study, agreed.session.agreement
+    declared = {name_key(name) for name, each in study.variables.items() if each.levels}
+    ordered = [each.variable.name for each in agreement.variables]
+    grounds = Grounds(
+        agreed.session,
+        agreed.curved,
+        agreed.by_site,
+        agreed.specify,
+        frozenset(name for name in ordered if name_key(name) in declared),
+        frozenset(map(name_key, study.exclude)),
+    )
+    check_answerable(grounds, plan)
+    while True:
+        try:
+            effect = tasks.run(answer_with_experiments(grounds, plan))
+            break
+        except RefusedError as error:
+            if "`min_cell`" not in str(error):
+                raise
+            if grounds.describes_gaps and agreement.together is not None:
+                grounds = replace(grounds, describes_gaps=False)
+            elif plan.question.by:
+                plan = plan.without_subgroups(str(error))
+            else:
+                raise
+    if disagreement := next(iter(disagreement_of_sites(effect)), None):
+        agreed.stages.progress.warn(f"The effect of `{effect.of}` on `{effect.on}`: {disagreement}")
+    return effect.model_copy(update={"cohort": agreement.flow})
+
+
+def _basis_in(result: ResultRecord, knowledge: Knowledge) -> Basis:
+    names = [each.name for each in result.variables]
+    intervened = tuple(each.name for each in result.variables if each.intervened)
+    return Basis(names, result.left_out, knowledge, result, intervened=intervened)
+
+
+def _plan_without_a_result(agreement: Agreement, study: Study, question: Question) -> EffectPlan:
+    names = [each.variable.name for each in agreement.variables]
+    intervened = tuple(each.variable.name for each in agreement.variables if each.intervened)
+    graph = read_causal_graph(Path(question.graph)) if question.graph else None
+    basis = Basis(names, agreement.left_out, study.knowledge, None, graph, intervened)
+    return plan_effect(basis, question)
 
 
 def _knowledge(study: Study, result: ResultRecord, progress: Progress) -> Knowledge:
@@ -135,7 +170,7 @@ def _check_same_data(
     agreement: Agreement, result: ResultRecord, plan: EffectPlan, progress: Progress
 ) -> None:
     now = {agreed.variable.name: agreed for agreed in agreement.variables}
-    used = {plan.of, plan.on, *(name for each in plan.adjustments for name in each.variables)}
+    used = {*plan.question.names, *(name for each in plan.adjustments for name in each.variables)}
     changed = []
     for then in result.variables:
         if then.name not in used:

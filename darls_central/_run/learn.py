@@ -59,7 +59,7 @@ def run_study(
         findings = with_confidence(findings, stages)
         result = assemble_result(findings, agreement, sites, stages)
         if study.effects:
-            result = with_effects(result, study, findings.settled, stages)
+            result = with_effects(result, study, settings, findings.settled, stages)
         if out is not None and checkpoint:
             result.save(out)
             if not result.timed_out:  # else a run with more time can go on from here

@@ -177,7 +177,11 @@ def _read_study(path: Path) -> Study:
     if looks_like_toml and not _is_address(first):
         study = parse_toml(text, path, Study)
         sites = tuple(_relative_to(path.parent, site) for site in study.sites)
-        return study.model_copy(update={"sites": sites})
+        effects = tuple(
+            each.model_copy(update={"graph": str(path.parent / each.graph)}) if each.graph else each
+            for each in study.effects
+        )
+        return study.model_copy(update={"sites": sites, "effects": effects})
     for number, line in enumerate(lines, 1):
         if line and not _is_address(line):
             raise InputError(

@@ -30,10 +30,28 @@ class Question(Section):
     of: str
     on: str
     adjust: tuple[str, ...] | None = None  # None leaves the choice to the graph
+    by: str | None = None  # the variable whose levels are subgroups
+    estimator: Literal["doubly_robust", "regression", "weighting"] | None = None
+    population: Literal["all", "treated", "overlap"] = "all"
+    graph: str | None = None  # the file of the analyst's own
+    negative_controls: tuple[str, ...] = Field(
+        (), max_length=50
+    )  # outcomes that `of` cannot affect
 
     @property
     def names(self) -> tuple[str, ...]:
-        return self.of, self.on, *(self.adjust or ())
+        by = [self.by] if self.by else []
+        return self.of, self.on, *(self.adjust or ()), *by, *self.negative_controls
+
+    @classmethod
+    def of_options(cls, **options: object) -> Self:
+        """From those of a command or a call. None leaves one out."""
+        try:
+            return cls.model_validate({k: v for k, v in options.items() if v is not None})
+        except ValidationError as error:
+            problem = error.errors()[0]
+            key, given = problem["loc"][0], problem["input"]
+            raise InputError(f"`{key}` cannot be {given!r}. {problem['msg']}.") from None
 
 
 class Settings(Section):

@@ -69,8 +69,17 @@ def impute(
     people = None if rows.people is None else rows.people[origins]
     copied = origins if len(origins) > rows.count else None
     weights = None if rows.weights is None else rows.weights[origins]
+    blanks = {j: gaps_in(column) for j, column in enumerate(columns)}
+    imputed = {j: blank[origins] for j, blank in blanks.items() if blank.any()}
     return Rows(
-        rows.variables, len(origins), values.__getitem__, intervened, people, copied, weights
+        rows.variables,
+        len(origins),
+        values.__getitem__,
+        intervened,
+        people,
+        copied,
+        weights,
+        imputed,
     )
 
 

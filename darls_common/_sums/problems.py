@@ -36,6 +36,7 @@ class Problem(NamedTuple):
     shape: Floats = np.empty(0)  # the family's parameters beside the coefficients
     family: str = ""  # to fit the node in, if not its own
     values: Floats = np.empty(0)  # any other numbers that its kind takes
+    detail: Any = None  # or anything else, in a type of the kind's own
 
 
 def _nothing() -> Any:
@@ -60,6 +61,7 @@ class Problems:
     shapes: Floats = field(default_factory=_nothing)
     values: Floats = field(default_factory=_nothing)
     site_intercepts: SiteIntercepts | None = None  # once solved over all parts of the table
+    detail: Any = None
 
     def __len__(self) -> int:
         return len(self.nodes)

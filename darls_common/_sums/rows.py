@@ -1,7 +1,7 @@
 """A site's rows under one schema: where the table ends and the numerics begin."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,7 @@ class Rows:
     origins: NDArray[np.int64] | None = None
     # Sampling weights, above 0. Over all sites they add up to the effective number of rows.
     weights: NDArray[np.float64] | None = None
+    imputed: Mapping[int, NDArray[np.bool_]] = field(default_factory=dict)  # by variable with gaps
 
     @property
     def persons(self) -> NDArray[np.int64] | None:

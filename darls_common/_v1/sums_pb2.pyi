@@ -75,7 +75,7 @@ class Batch(_message.Message):
     def __init__(self, groups: _Optional[_Iterable[_Union[Group, _Mapping]]] = ..., seed: _Optional[int] = ..., folds: _Optional[int] = ...) -> None: ...
 
 class Group(_message.Message):
-    __slots__ = ("nodes", "parents", "coefficients", "site_effects", "subset", "draws", "pooled_gradient", "thresholds", "proximal_weights", "max_iterations", "first_column", "column_count", "kind", "shapes", "family", "values")
+    __slots__ = ("nodes", "parents", "coefficients", "site_effects", "subset", "draws", "pooled_gradient", "thresholds", "proximal_weights", "max_iterations", "first_column", "column_count", "kind", "shapes", "family", "values", "comparison")
     NODES_FIELD_NUMBER: _ClassVar[int]
     PARENTS_FIELD_NUMBER: _ClassVar[int]
     COEFFICIENTS_FIELD_NUMBER: _ClassVar[int]
@@ -92,6 +92,7 @@ class Group(_message.Message):
     SHAPES_FIELD_NUMBER: _ClassVar[int]
     FAMILY_FIELD_NUMBER: _ClassVar[int]
     VALUES_FIELD_NUMBER: _ClassVar[int]
+    COMPARISON_FIELD_NUMBER: _ClassVar[int]
     nodes: bytes
     parents: bytes
     coefficients: bytes
@@ -108,4 +109,25 @@ class Group(_message.Message):
     shapes: bytes
     family: str
     values: bytes
-    def __init__(self, nodes: _Optional[bytes] = ..., parents: _Optional[bytes] = ..., coefficients: _Optional[bytes] = ..., site_effects: _Optional[bool] = ..., subset: _Optional[_Union[Subset, str]] = ..., draws: _Optional[bytes] = ..., pooled_gradient: _Optional[bytes] = ..., thresholds: _Optional[bytes] = ..., proximal_weights: _Optional[bytes] = ..., max_iterations: _Optional[int] = ..., first_column: _Optional[int] = ..., column_count: _Optional[int] = ..., kind: _Optional[str] = ..., shapes: _Optional[bytes] = ..., family: _Optional[str] = ..., values: _Optional[bytes] = ...) -> None: ...
+    comparison: Comparison
+    def __init__(self, nodes: _Optional[bytes] = ..., parents: _Optional[bytes] = ..., coefficients: _Optional[bytes] = ..., site_effects: _Optional[bool] = ..., subset: _Optional[_Union[Subset, str]] = ..., draws: _Optional[bytes] = ..., pooled_gradient: _Optional[bytes] = ..., thresholds: _Optional[bytes] = ..., proximal_weights: _Optional[bytes] = ..., max_iterations: _Optional[int] = ..., first_column: _Optional[int] = ..., column_count: _Optional[int] = ..., kind: _Optional[str] = ..., shapes: _Optional[bytes] = ..., family: _Optional[str] = ..., values: _Optional[bytes] = ..., comparison: _Optional[_Union[Comparison, _Mapping]] = ...) -> None: ...
+
+class Comparison(_message.Message):
+    __slots__ = ("treatment", "settings", "population", "subgroups_by", "propensity", "weighted", "smearing", "inverse_gram")
+    TREATMENT_FIELD_NUMBER: _ClassVar[int]
+    SETTINGS_FIELD_NUMBER: _ClassVar[int]
+    POPULATION_FIELD_NUMBER: _ClassVar[int]
+    SUBGROUPS_BY_FIELD_NUMBER: _ClassVar[int]
+    PROPENSITY_FIELD_NUMBER: _ClassVar[int]
+    WEIGHTED_FIELD_NUMBER: _ClassVar[int]
+    SMEARING_FIELD_NUMBER: _ClassVar[int]
+    INVERSE_GRAM_FIELD_NUMBER: _ClassVar[int]
+    treatment: int
+    settings: bytes
+    population: str
+    subgroups_by: _containers.RepeatedScalarFieldContainer[int]
+    propensity: Group
+    weighted: bool
+    smearing: float
+    inverse_gram: bytes
+    def __init__(self, treatment: _Optional[int] = ..., settings: _Optional[bytes] = ..., population: _Optional[str] = ..., subgroups_by: _Optional[_Iterable[int]] = ..., propensity: _Optional[_Union[Group, _Mapping]] = ..., weighted: _Optional[bool] = ..., smearing: _Optional[float] = ..., inverse_gram: _Optional[bytes] = ...) -> None: ...

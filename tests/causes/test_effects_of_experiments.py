@@ -7,14 +7,11 @@ import statsmodels.formula.api as smf
 from scipy.special import expit
 
 from darls_central import learn
-from darls_common._errors import RefusedError
 from darls_common._sums.kinds.score import SCORE
 from darls_common._sums.problems import Draw, Problem, Problems
 from darls_common._sums.rows import Rows
 from darls_common._v1 import sums_pb2
 from darls_local._guard.answers.draws import RowWeights
-from darls_local._guard.disclosure import limits
-from darls_local._guard.policy import Policy
 
 STUDY = '[knowledge]\ntiers = [["z"], ["drug"], ["y"]]\n[[effects]]\nof = "drug"\non = "y"\n'
 
@@ -115,5 +112,3 @@ def test_a_site_sums_over_no_part_of_an_experiment_that_its_policy_has_not_judge
     weights = RowWeights(Rows((), 100, np.zeros, marks), b"secret")
     counted = [weights.of(of_experiment(*pair)).sum() for pair in [(0, 3), (0, 2), (0, 1), (3, 0)]]
     assert counted == [50, 30, 0, 0]
-    with pytest.raises(RefusedError, match="require_masking"):
-        limits.check_problems(of_experiment(0, 3), None, 100, Policy(require_masking=True))

@@ -64,21 +64,21 @@ def ward(tmp_path_factory):
 
 def test_a_difference_in_means_is_that_of_least_squares_with_a_sandwich(ward):
     table, result, ask, folder = ward
-    (found,) = ask("drug", "pain").estimates
-    fit = smf.ols("pain ~ drug + frailty + C(site)", table).fit(cov_type="HC1")
-    assert (found.contrast, found.adjusted_for, found.by_site) == ("1 against 0", ["frailty"], True)
+    (found,) = ask("drug", "pain", estimator="regression").estimates
+    fit = smf.ols("pain ~ drug + age + coin + frailty + C(site)", table).fit(cov_type="HC2")
+    assert (found.contrast, found.adjustment) == ("1 against 0", "age, coin, frailty, the site")
     assert found.estimate == pytest.approx(fit.params.drug, rel=1e-4)
     assert found.standard_error == pytest.approx(fit.bse.drug, rel=2e-3)
     assert found.low < -1.5 < found.high
     assert "`marker`" in found.why
-    assert result.effects[0].estimates[0].estimate == pytest.approx(found.estimate)
+    assert result.effects[0].sensitivity[0].estimate == pytest.approx(found.estimate)
     assert Result.load(folder).effects == result.effects
     assert sum(result.trace.rounds_by_stage.values()) == result.communication.rounds
 
 
 def test_risks_have_the_variance_of_their_influence_function(ward):
     table, _, ask, _ = ward
-    (found,) = ask("drug", "dead").estimates
+    (found,) = ask("drug", "dead", adjust=["frailty"], estimator="regression").estimates
     fit = smf.logit("dead ~ C(site) + frailty + drug", table).fit(disp=0)
     influences, risks = [], []
     for drug in (1, 0):
@@ -100,7 +100,7 @@ def test_risks_have_the_variance_of_their_influence_function(ward):
 
 def test_each_level_of_an_outcome_gets_its_risk(ward):
     table, _, ask, _ = ward
-    found = ask("drug", "grade", adjust=[]).estimates
+    found = ask("drug", "grade", adjust=[], estimator="regression").estimates
     fit = smf.mnlogit("grade ~ drug + C(site)", table).fit(disp=0)
     expected = (fit.predict(table.assign(drug=1)) - fit.predict(table.assign(drug=0))).mean()
     assert [each.level for each in found] == ["1", "2", "3"]
@@ -205,7 +205,8 @@ def test_a_persons_rows_count_as_one_person(tmp_path):
     visits["pain"] += np.random.default_rng(0).normal(size=len(visits))
     visits.to_csv(tmp_path / "visits.csv", index=False)
     (tmp_path / "site.toml").write_text('cluster = "id"')
-    site = 'adjust = ["frailty"]\n[[sites]]\ndata = "visits.csv"\nconfig = "site.toml"'
+    site = 'adjust = ["frailty"]\nestimator = "regression"\n'
+    site += '[[sites]]\ndata = "visits.csv"\nconfig = "site.toml"'
     (found,) = asked_in_study(tmp_path, [], site).estimates
     fit = smf.ols("pain ~ drug + frailty", visits).fit("pinv", "cluster", {"groups": visits.id})
     assert found.standard_error == pytest.approx(fit.bse.drug, rel=0.02)
@@ -245,4 +246,4 @@ def test_the_command_asks_daemons_and_they_log_it(ward, daemons, tmp_path):
     assert run.returncode == 0, run.stderr
     (found,) = json.loads(run.stdout)["estimates"]
     assert found["estimate"] == pytest.approx(result.effects[0].estimates[0].estimate)
-    assert "Standardised" in (tmp_path / "audit.log").read_text()
+    assert "Influence" in (tmp_path / "audit.log").read_text()

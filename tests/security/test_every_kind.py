@@ -5,12 +5,15 @@ A new kind fails here until `PROBLEMS` has a case of it, and then if its `Exposu
 what its answers show. A new rule fails until it is sorted into one of the groups below.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from darls_common._errors import RefusedError
 from darls_common._net.protocol import SUMS
+from darls_common._sums.effects.comparison import Comparison
 from darls_common._sums.kinds import KINDS
 from darls_common._sums.problems import Draw, Problem
 from darls_common._v1 import sums_pb2
@@ -23,7 +26,14 @@ from tests.support.clinics import request_for
 from tests.support.serving import ask, site_for, summand
 
 SMOKING = Problem(Draw(), 1, [0], coefficients=np.array([[0.0], [0.5]]))
+WEIGHTED = Comparison(1, [1, 0], propensity=SMOKING, weighted=True, inverse_gram=np.eye(3) / 400)
+VISITS = Problem(Draw(), 3, [1, 0], coefficients=np.array([[0.5], [0.2], [0.1]]), detail=WEIGHTED)
 PROBLEMS = {
+    "Influence": VISITS._replace(detail=replace(WEIGHTED, by=2)),
+    "Heterogeneity": VISITS,
+    "Balance": VISITS._replace(detail=replace(WEIGHTED, by=2)),
+    "Propensities": VISITS,
+    "Summary": Problem(Draw(), 0, [1], values=np.array([45.0, 55.0])),
     "Bins": Problem(Draw(), 0, values=np.array([45.0, 55.0])),
     "Counts": Problem(Draw(), 1, [2]),
     "LocalSolve": SMOKING._replace(

@@ -23,14 +23,14 @@ def edges_csv(result: ResultRecord) -> str:
         (edge.source, edge.target, edge.weight, edge.direction, edge.confidence)
         for edge in result.edges
     ]
-    return _csv(row[:width] for row in [header, *rows])
+    return as_csv(row[:width] for row in [header, *rows])
 
 
 def adjacency(result: ResultRecord, cpdag: bool) -> str:
     names = [variable.name for variable in result.variables]
     present = {arc for edge in result.edges for arc in arcs(edge, cpdag)}
     rows = [[source, *(int((source, target) in present) for target in names)] for source in names]
-    return _csv([["from row to column", *names], *rows])
+    return as_csv([["from row to column", *names], *rows])
 
 
 def edge_listing(result: ResultRecord) -> str:
@@ -58,7 +58,7 @@ def _has_confidence(result: ResultRecord) -> bool:
     return bool(result.pairs) or any(edge.confidence is not None for edge in result.edges)
 
 
-def _csv(rows: Iterable[Sequence[object]]) -> str:
+def as_csv(rows: Iterable[Sequence[object]]) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in rows)
     return text.getvalue()

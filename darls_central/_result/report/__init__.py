@@ -1,18 +1,15 @@
 """report.html, a single page that needs no network, and the picture that it leads with."""
 
-import base64
-import hashlib
-from importlib.resources import files
-
 from darls_central._result.records import ResultRecord
 from darls_central._result.report import fit, sections
 from darls_central._result.report import missing_values as gaps
 from darls_central._result.report.effects import Effects
 from darls_central._result.report.flow import flow_section
-from darls_central._result.report.forest import total_effects
 from darls_central._result.report.graph import assumed_section, claim_section, graph_section
 from darls_central._result.report.markup import Content, Markup, tag
+from darls_central._result.report.page import page
 from darls_central._result.report.picture import draw_graph
+from darls_central._result.report.question import questions
 from darls_central._result.report.tables import counted
 from darls_central._result.report.views import claim_view, edge_view
 
@@ -31,7 +28,6 @@ def render_report(result: ResultRecord) -> str:
     effects = Effects(result)
     candidates = (
         ("cohort", "Cohort", flow_section(result)),
-        ("total", "Total effects", total_effects(result)),
         ("edges", "Edges", sections.edges(result)),
         ("untestable", "Not testable", gaps.not_testable(result)),
         ("missed", "Near misses", sections.missed_pairs(result)),
@@ -49,50 +45,24 @@ def render_report(result: ResultRecord) -> str:
     )
     parts = [(anchor, title, content) for anchor, title, content in candidates if content]
     claims = claim_section(result)
-    script = _asset("report.js")
-    body = tag(
-        "body",
+    links = [("total", "Questions")] * bool(result.effects) + [part[:2] for part in parts]
+    header = [
         tag(
-            "header",
-            tag("h1", "Learned causal graph"),
-            tag("p", _summary(result)),
-            tag("nav", (tag("a", title, href=f"#{anchor}") for anchor, title, _ in parts)),
+            "h1",
+            "Effects, and the learned causal graph" if result.effects else "Learned causal graph",
         ),
-        tag(
-            "main",
-            _notices(result),
-            claims and tag("section", tag("h2", "What the data support"), claims, id="claims"),
-            assumed_section(result),
-            graph_section(result, effects.panels()),
-            (tag("section", tag("h2", title), part, id=anchor) for anchor, title, part in parts),
-        ),
-        tag("script", script),
-    )
-    return f"<!doctype html>\n{tag('html', _head(result, script), body, lang='en')}\n"
-
-
-def _asset(name: str) -> Markup:
-    return Markup(files(__name__).joinpath(name).read_text(encoding="utf-8"))
-
-
-def _head(result: ResultRecord, script: str) -> Markup:
-    # The browser itself then refuses any request, and any script but ours.
-    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    policy = (
-        "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
-        f"script-src 'sha256-{digest}'"
-    )
-    return tag(
-        "head",
-        Markup(
-            '<meta charset="utf-8">'
-            f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
-            '<meta name="viewport" content="width=device-width, initial-scale=1">'
-            '<link rel="icon" href="data:,">'
-        ),
-        tag("title", f"DARLS: {_summary(result)}"),
-        tag("style", _asset("report.css")),
-    )
+        tag("p", _summary(result)),
+        tag("nav", (tag("a", title, href=f"#{anchor}") for anchor, title in links)),
+    ]
+    main = [
+        _notices(result),
+        questions(result.effects),
+        claims and tag("section", tag("h2", "What the data support"), claims, id="claims"),
+        assumed_section(result),
+        graph_section(result, effects.panels()),
+        (tag("section", tag("h2", title), part, id=anchor) for anchor, title, part in parts),
+    ]
+    return page(_summary(result), header, main, scripted=True)
 
 
 def _summary(result: ResultRecord) -> str:

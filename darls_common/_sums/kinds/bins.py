@@ -46,7 +46,7 @@ class Bins(Kind[Floats]):
             pieces = parts.map(partial(_values_and_people, node))
             values = np.concatenate([values for values, _ in pieces])
             people = np.concatenate([own * len(pieces) + k for k, (_, own) in enumerate(pieces)])
-            counts.append(_between(_microaggregated(values, people, parts.least_cell), cuts))
+            counts.append(_between(microaggregated(values, people, parts.least_cell), cuts))
         return np.array(counts)
 
     def likeness(self, problem: Problem, coding: Coding) -> Hashable:
@@ -85,7 +85,7 @@ def _values_and_people(node: int, design: Design, weigh: Weigher) -> tuple[Float
     return values[present], present if people is None else people[present]
 
 
-def _microaggregated(values: Floats, people: Ints, size: int) -> Floats:
+def microaggregated(values: Floats, people: Ints, size: int) -> Floats:
     """Neighbours move to their mean in groups of `size` people, so that no cuts can part them."""
     order = np.argsort(values, kind="stable")
     ordered, owners = values[order], np.unique(people[order], return_inverse=True)[1]

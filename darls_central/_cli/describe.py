@@ -1,0 +1,43 @@
+"""`darls-central describe`."""
+
+import signal
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from darls_central._cli.connection import Addresses, Listen, Masking, StudyFile, Tables, Wait
+from darls_central._cli.output import Json, show
+from darls_central._cli.screen import Screen
+from darls_central._federation import Connection
+from darls_central._result.effect_listing import description_listing
+from darls_central._run.describe import run_describe
+from darls_central._study.file import gather_study, site_at
+from darls_common._commands import Certs, Insecure
+
+
+def describe(
+    study: StudyFile = None,
+    site: Addresses = None,
+    data: Tables = None,
+    by: Annotated[
+        str | None, typer.Option(metavar="A", help="A column for each of its levels.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write the table as a page, CSV and JSON.")
+    ] = None,
+    json: Json = False,
+    certs: Certs = None,
+    insecure: Insecure = False,
+    listen: Listen = None,
+    wait: Wait = None,
+    masking: Masking = "auto",
+) -> None:
+    """Describe the patients of all sites: Table 1."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    gathered, screen = gather_study(study, [*map(site_at, site or []), *(data or [])]), Screen()
+    found = run_describe(
+        gathered, by, Connection(certs, insecure, wait, masking, listen), screen, out
+    )
+    screen.note(f"Done.{f' The table is in {out}.' * bool(out)}\n")
+    show(found, description_listing(found), json)
