@@ -1,6 +1,7 @@
 """A site's coded rows, in parts whose sums are merged. All of a person's rows lie in one part."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import reduce
 from typing import NamedTuple, TypeVar
 
 from darls_common._glm import Floats
@@ -29,5 +30,38 @@ class Parts:
         return len(self._parts)
 
     def map(self, work: Callable[[Design, Weigher], T]) -> list[T]:
-        """One pass over the rows."""
+        """
+        One pass over the rows.
+
+        On a cluster `work` and its results are pickled. So it must hold no `Parts`, change nothing
+        outside itself, and return no `Design`.
+        """
         return [work(*part) for part in self._parts]
+
+    def total(self, work: Callable[[Design, Weigher], T], merge: Callable[[T, T], T]) -> T:
+        """The same, without holding every part's result at once."""
+        return reduce(merge, self.map(work))
+
+    def subdivided(self, split: Callable[[Design, Weigher], Iterable[Part]]) -> "Parts":
+        """Each pass makes the smaller parts anew, where the larger lies. `len` is unchanged."""
+        return _Subdivided(self, split)
+
+
+class _Subdivided(Parts):
+    def __init__(self, whole: Parts, split: Callable[[Design, Weigher], Iterable[Part]]) -> None:
+        self._whole, self._split = whole, split
+        self.coding, self.least_cell = whole.coding, whole.least_cell
+
+    def __len__(self) -> int:
+        return len(self._whole)
+
+    def map(self, work: Callable[[Design, Weigher], T]) -> list[T]:
+        split = self._split
+        nested = self._whole.map(lambda *part: [work(*each) for each in split(*part)])
+        return [result for results in nested for result in results]
+
+    def total(self, work: Callable[[Design, Weigher], T], merge: Callable[[T, T], T]) -> T:
+        split = self._split
+        return self._whole.total(
+            lambda *part: reduce(merge, (work(*each) for each in split(*part))), merge
+        )

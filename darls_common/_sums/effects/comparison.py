@@ -157,7 +157,9 @@ class _OnRowsOf(Parts):
         return len(self._all)
 
     def map(self, work: Callable[[Design, Weigher], T]) -> list[T]:
+        problems = self._problems
+
         def on_part(design: Design, weigh: Weigher) -> T:
-            return work(design, lambda _, subset: weigh(self._problems, subset))
+            return work(design, lambda _, subset: weigh(problems, subset))
 
         return self._all.map(on_part)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache, reduce
+from functools import cache
 
 import numpy as np
 
@@ -39,13 +39,17 @@ class LocalSolve(Regression[Floats]):
         (rows,) = self.total(problems, parts)
         share = 1 / np.maximum(rows, 1)
 
-        @cache
-        def stack(design: Design, weigh: Weigher) -> Stack:
+        def made(design: Design, weigh: Weigher) -> Stack:
             return design.smallest_stack(problems, weigh(problems, None))
 
+        # The stacks of all parts together would be as large as the table.
+        stack = cache(made) if len(parts) == 1 else made
+
         def mean_loss(beta: Floats) -> tuple[Floats, Floats]:
-            partials: list[Partial] = parts.map(lambda *part: stack(*part).gradient(beta))
-            loss, gradient = reduce(self.merge, partials)
+            def on_part(design: Design, weigh: Weigher) -> Partial:
+                return stack(design, weigh).gradient(beta)
+
+            loss, gradient = parts.total(on_part, self.merge)
             return loss * share, gradient * share[:, None, None]
 
         owners = np.append(parts.coding.owners, -2)[problems.columns]
