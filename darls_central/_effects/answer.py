@@ -32,7 +32,7 @@ def check_answerable(grounds: Grounds, plan: EffectPlan) -> None:
         withheld = any(
             site.withheld.get(end) for site in agreement.sites for end in (plan.of, plan.on)
         )
-        raise reasons.never_together(plan.of, plan.on, withheld)
+        raise reasons.never_together(plan.of, plan.on, withheld, agreement.doubts)
     if question.by and not variables[question.by].categorical:
         raise InputError(
             f"Subgroups need a variable with levels, and `{question.by}` is a number. Cut it into "

@@ -34,7 +34,8 @@ def cautions_on(setting: Setting, effect: Effect) -> Iterator[str]:
 
 
 def _doubts(setting: Setting, used: set[str]) -> Iterator[str]:
-    yield from map(str, doubts_about(used, setting.grounds.session.agreement.doubts))
+    names = {*used, *filter(None, [setting.plan.question.by])}
+    yield from map(str, doubts_about(names, setting.grounds.session.agreement.doubts))
 
 
 def _place_in_time(setting: Setting, used: set[str]) -> Iterator[str]:

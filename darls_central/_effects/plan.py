@@ -18,6 +18,7 @@ from darls_central._study.knowledge import (
     without_left_out,
 )
 from darls_central._study.settings import Knowledge, Question
+from darls_common._doubts import doubts_about
 from darls_common._errors import InputError
 
 _MOST_DAGS = 256
@@ -147,6 +148,10 @@ class _Planner:
             adjustments = [self._from(graph, readings[0])] if graph else self._chosen(readings)
         if basis.result:
             self.notes += reasons.from_result(basis.result, self.of, self.on)
+            used = (self.of, self.on, *(name for each in adjustments for name in each.variables))
+            # Other doubts are raised anew for each question, but only a search finds these.
+            doubts = doubts_about(used, basis.result.doubts)
+            self.notes += [str(doubt) for doubt in doubts if doubt.kind == "outliers"]
         mediators = mask_of({j for roles in readings for j in members(roles.mediators)})
         if cut := self._named(mediators & self._mask(basis.intervened)):
             self.notes.append(reasons.mediators_were_set(cut))

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from darls_central._result.effect_notes import quoted
 from darls_central._result.records import ResultRecord
+from darls_common._doubts import Doubt, doubts_about
 from darls_common._errors import InputError
 
 
@@ -125,13 +126,15 @@ def from_result(result: ResultRecord, of: str, on: str) -> Iterator[str]:
             )
 
 
-def never_together(of: str, on: str, withheld: bool) -> InputError:
+def never_together(of: str, on: str, withheld: bool, doubts: Sequence[Doubt]) -> InputError:
     advice = (
         "The sites' policies withhold values of them that few rows share. Join rare levels with "
         "`merge`, or add a larger site."
         if withheld
         else "Add a site that measured both."
     )
+    about = doubts_about((of, on), doubts)
+    advice = next((str(doubt) for doubt in about if doubt.kind == "split_rows"), advice)
     return InputError(
         f"No row holds both `{of}` and `{on}`, so the data say nothing of this effect. {advice}"
     )

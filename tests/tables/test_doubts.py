@@ -125,6 +125,8 @@ def test_a_doubt_reaches_the_result_and_the_starter_and_its_fix_ends_it(tmp_path
     assert doubt.fix == Fix("study", ("variables", "x"), {"missing_values": [-1, 0]})
     assert (doubts_about(["X"], [doubt]), doubts_about(["sbp"], [doubt])) == ([doubt], [])
 
+    assert str(doubt) in result.effects[0].notes
+
     check(study, write_study=tmp_path / "starter.toml")
     starter = (tmp_path / "starter.toml").read_text()
     assert "# missing_values = [-1, 0]" in starter.partition("\n[variables.x]\n")[2]
@@ -197,6 +199,22 @@ def test_a_column_of_the_tiers_is_not_left_out_in_passing(tmp_path):
     assert len(agreement_of([], study_of(tmp_path, frames, fix + TIERS)).levels("x")) == 2
 
 
+def test_each_site_may_have_its_own_clinics():
+    frames = split(trial(np.random.default_rng(3), np.arange(ROWS) ** 0.5), 2)
+    own = [
+        f.assign(clinic_id=np.resize([f"C{n}1", f"C{n}2"], len(f))) for n, f in enumerate(frames)
+    ]
+    assert not agreement_of(own).warnings
+
+
+def test_an_outlier_is_noted_on_the_effect(tmp_path):
+    rng = np.random.default_rng(0)
+    frame = trial(rng, rng.normal(28, 4, ROWS))
+    frame.loc[[3, 8], "sbp"] = 1400, 1350
+    [effect] = learn(study_of(tmp_path, split(frame, 2), TIERS + QUESTION)).effects
+    assert any("cells of `sbp` lie far" in note for note in effect.notes)
+
+
 def test_small_whole_numbers_may_be_codes(tmp_path):
     rng = np.random.default_rng(4)
     codes = rng.choice(6, ROWS, p=[0.3, 0.3, 0.2, 0.12, 0.07, 0.01])
@@ -222,6 +240,8 @@ def test_baseline_and_visits_on_separate_rows_are_joined_by_the_advice(tmp_path)
     frames = [rows[rows.record_id % 2 == site] for site in (0, 1)]
     outcome = agreement_of([], study_of(tmp_path, frames), incomplete="use")
     [advice] = (text for text in outcome.warnings if "join a person's rows" in text)
+    [unanswered] = learn(study_of(tmp_path, frames, TIERS + QUESTION)).effects
+    assert "join a person's rows" in unanswered.notes[-1]
     result = learn(
         study_of(tmp_path, frames, advised_lines(advice) + TIERS, "allow_cohorts = true")
     )

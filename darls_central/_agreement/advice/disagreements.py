@@ -20,11 +20,18 @@ from darls_common._v1.schema_pb2 import Column as Described
 
 _CODE = re.compile(r"\d+[A-Za-z]{1,2}|[A-Za-z]{1,2}\d[\d.]*")
 _MAX_MARKS = 3  # more words than this are answers
-_NAMES_A_CODE = re.compile(
+_NAMES_A_PLACE = re.compile(
     "(hosp(ital)?|ward|site|cent(re|er)|clinic|country|cntry|region|district|doctor|physician|"
     "surgeon|practice|provider|unit|school|batch|plate)[ _.]?(id|no|nr|num|number|code)"
-    "|hospital|ward|site|cent(re|er)|clinic|.*[ _.](id|code)"
+    "|hospital|ward|site|cent(re|er)|clinic"
 )
+_NAMES_A_CODE = re.compile(rf"{_NAMES_A_PLACE.pattern}|.*[ _.](id|code)")
+
+
+def names_a_place(name: str) -> bool:
+    """Or a doctor, a batch or the like. A country is the same everywhere."""
+    key = name_key(name)
+    return bool(_NAMES_A_PLACE.fullmatch(key)) and not key.startswith(("country", "cntry"))
 
 
 def kinds_agree(column: PooledColumn, remarks: Remarks) -> bool:

@@ -4,6 +4,7 @@ import re
 from itertools import combinations
 from typing import NamedTuple
 
+from darls_central._agreement.advice.disagreements import names_a_place
 from darls_central._agreement.harmonising.columns import PooledColumn
 from darls_central._agreement.harmonising.variable_types import is_yes_no
 from darls_central._agreement.remarks import (
@@ -37,6 +38,9 @@ class _Group(NamedTuple):
 def labels_agree(column: PooledColumn, remarks: Remarks) -> bool:
     """False if one site's labels are clearly another's, spelt differently."""
     if column.declared.levels or column.declared.numeric or is_yes_no(column):
+        return True
+    # Each site has its own clinics and wards.
+    if names_a_place(column.name):
         return True
     if any(part.measured for part in column.filled.values()):
         return True
