@@ -33,6 +33,17 @@ def check_answerable(grounds: Grounds, plan: EffectPlan) -> None:
             site.withheld.get(end) for site in agreement.sites for end in (plan.of, plan.on)
         )
         raise reasons.never_together(plan.of, plan.on, withheld, agreement.doubts)
+    implied = agreement.implied
+    if plan.on in implied.ingredients_of(plan.of) or implied.fixed_by(plan.on, [plan.of]):
+        raise InputError(
+            f"One of `{plan.of}` and `{plan.on}` is worked out from the other, so their relation "
+            "is arithmetic, and no effect. Ask about another variable."
+        )
+    if any(implied.fixed_by(plan.of, each.variables) for each in plan.adjustments):
+        raise InputError(
+            f"`{plan.of}` is worked out from variables that this would adjust for, and cannot "
+            "change while they are held fixed. Take them out of the adjustment, or `exclude` them."
+        )
     if question.by and not variables[question.by].categorical:
         raise InputError(
             f"Subgroups need a variable with levels, and `{question.by}` is a number. Cut it into "

@@ -83,6 +83,18 @@ def _clusters(setting: Setting, used: set[str]) -> Iterator[str]:
             )
 
 
+def _unit(setting: Setting, used: set[str]) -> Iterator[str]:
+    session = setting.grounds.session
+    if keep := session.agreement.schema.cohort.keep:
+        yield f"This is per patient, from each one's {keep} row."
+    elif session.people < session.rows:
+        yield (
+            f"This is per visit, and not per patient: {session.people:,} people have "
+            f"{session.rows:,} rows, and one with more rows counts for more. To count each once, "
+            'put `order_by` and `keep = "first"` under [cohort].'
+        )
+
+
 def _skew(setting: Setting, used: set[str]) -> Iterator[str]:
     for j in (setting.treatment, setting.outcome):
         agreed, histogram = setting.model.variables[j], setting.histograms.get(j)
@@ -151,6 +163,7 @@ def _outdated(setting: Setting, used: set[str]) -> Iterator[str]:
 
 _CAUTIONS = (
     _doubts,
+    _unit,
     _clusters,
     _skew,
     _place_in_time,

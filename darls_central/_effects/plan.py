@@ -5,12 +5,14 @@ from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Literal
 
+from darls_central._agreement.remarks import quoted
 from darls_central._effects import reasons
 from darls_central._effects.given_graph import GivenGraph, given_graph
 from darls_central._graphs.adjustment import Roles, rival_dags, roles_in
 from darls_central._graphs.sets import VariableSet, mask_of, members
 from darls_central._result.dagitty import CausalGraph
 from darls_central._result.records import ResultRecord
+from darls_central._study.definitions import Implications
 from darls_central._study.knowledge import (
     numbered,
     refuse_left_out,
@@ -37,6 +39,7 @@ class Basis:
     result: ResultRecord | None = None
     graph: CausalGraph | None = None
     intervened: Names = ()
+    implied: Implications = field(default_factory=Implications)  # by the study's formulas
 
 
 @dataclass(frozen=True)
@@ -123,6 +126,14 @@ class _Planner:
         if self.randomised:  # what was measured no later than a lottery cannot depend on it
             self.earlier = mask_of(j for j, tier in tiers if 0 < tier <= (own or 1))
             self.earlier |= self.at_random
+        implied = basis.implied
+        self.earlier |= self._mask([b for a, b in implied.too_late if a == self.of]) & ~self.later
+        ends = {self.of, self.on}
+        self.later |= self._mask([n for n in implied.ties if ends & implied.ingredients_of(n)])
+        self.later &= ~self._mask([self.of])
+        self.earlier &= ~self.later
+        # To hold these fixed would leave the treatment little or no room to vary.
+        self.ingredients = self._mask(list(implied.ingredients_of(self.of)))
         self.notes: list[str] = []
 
     def plan(self) -> EffectPlan:
@@ -156,7 +167,9 @@ class _Planner:
         if cut := self._named(mediators & self._mask(basis.intervened)):
             self.notes.append(reasons.mediators_were_set(cut))
         chosen = given is None and not graph
-        untimed = (1 << len(basis.names)) - 1 & ~(self.earlier | self.later | self.asked)
+        untimed = (1 << len(basis.names)) - 1 & ~(
+            self.earlier | self.later | self.asked | self.ingredients
+        )
         source: Literal["graph", "learned", "tiers"] = "learned" if basis.result else "tiers"
         return EffectPlan(
             self.question,
@@ -190,7 +203,13 @@ class _Planner:
         by_set: dict[VariableSet, Roles] = {}
         for roles in readings:
             found = self.earlier | (0 if self.randomised else roles.ancestors & ~self.later)
-            by_set.setdefault(found & ~roles.affected & ~self.asked, roles)
+            by_set.setdefault(found & ~(roles.affected | self.asked | self.ingredients), roles)
+        if self.ingredients:
+            self.notes.append(
+                f"`{self.of}` is worked out from {quoted(self._named(self.ingredients))}, so this "
+                "does not adjust for that. It is the effect of changing them together, as they "
+                "vary between these patients."
+            )
         if len(by_set) > 1:
             self.notes.append(reasons.several_answers(self.of, len(by_set), _MOST_ADJUSTMENTS))
         return [

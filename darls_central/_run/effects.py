@@ -22,6 +22,7 @@ from darls_central._result.result import Result, check_writable
 from darls_central._result.saving import check_own_folder, save_effect
 from darls_central._run.questions import Agreed, agreed_study
 from darls_central._run.stages import Stages
+from darls_central._study.definitions import Implications
 from darls_central._study.file import Study
 from darls_central._study.settings import Knowledge, Question, Settings
 from darls_common._errors import DarlsError, InputError, RefusedError
@@ -51,7 +52,9 @@ def run_effect(
     if question.graph:  # a mistake in it should cost no round
         read_causal_graph(Path(question.graph))
     if result:
-        plan = plan_effect(_basis_in(result, _knowledge(study, result, progress)), question)
+        _check_same_table(study, result)
+        basis = _basis_in(result, _knowledge(study, result, progress), Implications())
+        plan = plan_effect(basis, question)
         inherited = {key: result.settings.get(key) for key in _INHERITED}
         settings = Settings.model_validate({}).updated(inherited)
         chose_none = result.settings.get("site_effects") == "none" and settings.preset == "default"
@@ -62,6 +65,8 @@ def run_effect(
         agreement = agreed.session.agreement
         if result and plan:
             _check_same_data(agreement, result, plan, progress)
+            if {each.variable.name for each in agreement.variables} == set(basis.names):
+                plan = plan_effect(replace(basis, implied=agreement.implied), question)
         agreed.stages.begin("questions")
         effect = _answer(agreed, plan or _plan_without_a_result(agreement, study, question))
         effect = effect.model_copy(update={"rounds": agreed.session.sites.communication.rounds})
@@ -82,7 +87,9 @@ def with_effects(
             sites.abilities.require("An effect", FLEXIBLE)
             if question.graph:
                 return _answer(agreed, _plan_without_a_result(agreement, study, question))
-            return _answer(agreed, plan_effect(_basis_in(result, study.knowledge), question))
+            return _answer(
+                agreed, plan_effect(_basis_in(result, study.knowledge, agreement.implied), question)
+            )
         except (InputError, RefusedError) as error:
             return _unanswered(question, error, stages.progress)
 
@@ -134,17 +141,19 @@ def _answer(agreed: Agreed, plan: EffectPlan) -> Effect:
     return effect.model_copy(update={"cohort": agreement.flow})
 
 
-def _basis_in(result: ResultRecord, knowledge: Knowledge) -> Basis:
+def _basis_in(result: ResultRecord, knowledge: Knowledge, implied: Implications) -> Basis:
     names = [each.name for each in result.variables]
     intervened = tuple(each.name for each in result.variables if each.intervened)
-    return Basis(names, result.left_out, knowledge, result, intervened=intervened)
+    return Basis(names, result.left_out, knowledge, result, intervened=intervened, implied=implied)
 
 
 def _plan_without_a_result(agreement: Agreement, study: Study, question: Question) -> EffectPlan:
     names = [each.variable.name for each in agreement.variables]
     intervened = tuple(each.variable.name for each in agreement.variables if each.intervened)
     graph = read_causal_graph(Path(question.graph)) if question.graph else None
-    basis = Basis(names, agreement.left_out, study.knowledge, None, graph, intervened)
+    basis = Basis(
+        names, agreement.left_out, study.knowledge, None, graph, intervened, agreement.implied
+    )
     return plan_effect(basis, question)
 
 
@@ -164,6 +173,15 @@ def _knowledge(study: Study, result: ResultRecord, progress: Progress) -> Knowle
             "contradict it. Run `learn` again."
         )
     return study.knowledge
+
+
+def _check_same_table(study: Study, result: ResultRecord) -> None:
+    """Other weights or formulas would change the answer, and no count of rows would show it."""
+    if name_key(result.weights or "") != name_key(study.weights or ""):
+        raise InputError(f"The study has other `weights` than the result. {_SAME_STUDY}")
+    for name, formula in result.derived.items():
+        if study.derived.get(name, "").split() != formula.split():
+            raise InputError(f"The study does not derive `{name}` as the result did. {_SAME_STUDY}")
 
 
 def _check_same_data(

@@ -28,6 +28,22 @@ class Implications:
     # A variable, and one from an earlier visit, which it cannot cause.
     too_late: list[tuple[str, str]] = field(default_factory=list)
 
+    def ingredients_of(self, name: str) -> set[str]:
+        """And theirs in turn."""
+        found, waiting = set[str](), [name]
+        while waiting:
+            tie = self.ties.get(waiting.pop())
+            waiting += (new := set(tie.ingredients if tie else ()) - found)
+            found |= new
+        return found
+
+    def fixed_by(self, name: str, given: Collection[str]) -> bool:
+        """Whether a variable is a function of these."""
+        known = set(given)
+        for each, tie in self.ties.items():
+            known.update([each] * (tie.complete and known.issuperset(tie.ingredients)))
+        return name in known
+
     @property
     def determined(self) -> set[str]:
         """The variables that are functions of others."""

@@ -54,6 +54,29 @@ def test_the_analysts_word_stands(tmp_path):
     assert not {("bmi", "weight"), ("weight", "bmi")} & arcs(learned([clinic()], tmp_path, text))
 
 
+def test_a_treatment_is_not_adjusted_for_what_defines_it(tmp_path):
+    text = """
+        include = ["age", "height", "weight", "bmi", "obese", "dbp"]
+        knowledge.tiers = [["age", "height", "weight"], ["bmi", "obese"], ["dbp"]]
+        effects = [
+            { of = "obese", on = "dbp" },
+            { of = "weight", on = "dbp" },
+            { of = "obese", on = "dbp", adjust = ["weight", "height"] },
+            { of = "bmi", on = "obese" },
+        ]
+    """
+    frame = clinic()
+    chosen, of_weight, fixed, circular = learned([frame], tmp_path, text + DERIVED).effects
+    obese = frame.weight / (frame.height / 100) ** 2 >= 30
+    expected = frame.dbp[obese].mean() - frame.dbp[~obese].mean()
+    assert chosen.estimates[0].adjusted_for == ["age"]
+    assert chosen.estimates[0].estimate == pytest.approx(expected, abs=0.7)
+    assert not any({"bmi", "obese"} & {*each.adjusted_for} for each in of_weight.estimates)
+    assert not fixed.estimates + circular.estimates
+    assert "held fixed" in fixed.notes[0]
+    assert "arithmetic" in circular.notes[0]
+
+
 def implied(names, steady=(), **formulas):
     derived = [{"name": name, "formula": text} for name, text in formulas.items()]
     definition = define(Cohort(derived=derived, order_by=["day"]))

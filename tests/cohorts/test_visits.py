@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from darls_central import effect
 from darls_common._errors import InputError
-from tests.cohorts.support import arcs, cohort_of, dealt, flow, learned, values_of
+from tests.cohorts.support import arcs, cohort_of, dealt, flow, learned, study_in, values_of
 
 
 @pytest.fixture
@@ -95,6 +96,10 @@ def test_a_long_table_gives_a_graph_over_time(tmp_path):
     # What a person always is may come before the visit before.
     settled = learned(dealt(frame, "patient_id"), tmp_path, text + 'knowledge.randomised = ["sex"]')
     assert ("sex", "pressure_before") in arcs(settled)
+    asked = text + 'knowledge.tiers = [["sex"], ["dose", "pressure"]]'
+    found = effect([frame], of="dose", on="pressure", study=study_in(tmp_path, asked)).estimates[0]
+    assert set(found.adjusted_for) == {"sex", "dose_before", "pressure_before"}
+    assert abs(found.estimate) < 3 * found.standard_error < 0.2
     with pytest.raises(InputError, match="earlier visit"):
         learned([frame], tmp_path, text + 'knowledge.required = [["dose", "dose_before"]]')
 
@@ -115,11 +120,13 @@ def test_a_baseline_row_is_carried_to_the_visits(tmp_path):
     result = learned(dealt(frame, "record_id"), tmp_path, text)
     assert ("drug", "sbp") in arcs(result)
     assert result.effects[0].estimates[0].estimate == pytest.approx(-5, abs=1)
+    assert any("per visit" in note for note in result.effects[0].notes)
 
 
 def test_pbcseq_gives_the_patients_risks(shared_data, tmp_path):
     text = """
         include = ["died", "trt", "age"]
+        site_effects = "none"
         derived.died = "status = 2"
         cohort = { order_by = "day", keep = "first" }
         effects = [{ of = "trt", on = "died", adjust = [] }]
@@ -127,3 +134,4 @@ def test_pbcseq_gives_the_patients_risks(shared_data, tmp_path):
     result = learned(dealt(pd.read_csv(shared_data / "cohorts/pbcseq.csv"), "id"), tmp_path, text)
     assert flow(result) == [("all rows", 1945, 0), ("each person's first row", 312, 0)]
     assert result.effects[0].estimates[0].means == pytest.approx((0.449, 0.448), abs=6e-4)
+    assert any("is per patient" in note for note in result.effects[0].notes)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 
+from darls_central import describe, effect
 from darls_common._errors import InputError
 from tests.cohorts.support import arcs, dealt, flow, learned
 
@@ -73,6 +74,7 @@ def test_the_wilms_case_cohort_sample(shared_data, tmp_path):
         of = "histol"
         on = "rel"
         adjust = ["age", "stage"]
+        estimator = "regression"
     """
     found = learned(dealt(whole), tmp_path, text, model="linear").effects[0].estimates[0]
 
@@ -101,3 +103,14 @@ def test_a_column_of_weights_does_not_pass_for_a_variable_in_silence(tmp_path):
     said = [warning for warning in learned([frame], tmp_path).warnings if "`weights =" in warning]
     assert len(said) == 1
     assert 'weights = "sampling_weight"' in said[0]
+
+
+def test_table_one_is_weighted_and_an_effect_needs_the_results_weights(tmp_path):
+    frame = survey(4)
+    result = learned(dealt(frame), tmp_path, 'weights = "w"')
+    table = describe(dealt(frame), by="y", study=tmp_path / "study.toml")
+    means = [np.average(part.b, weights=part.w) for _, part in frame.groupby("y")]
+    assert next(each for each in table.variables if each.name == "b").means == pytest.approx(means)
+    assert [group.rows for group in table.groups] == frame.groupby("y").size().tolist()
+    with pytest.raises(InputError, match="other `weights`"):
+        effect(dealt(frame), result, of="a", on="y")
