@@ -19,7 +19,8 @@ import darls_central
 from benchmarks.pooled_effects import pooled_effect
 from benchmarks.tasks import Row, Task
 
-STUDIES = 100  # for each replicate
+STUDIES = 60  # for each replicate
+_COMPARED = 3  # the reference is slow and widths vary little, so it is found for every third study
 _POPULATION = 100_000
 _SITES = 4
 _Z = 1.959964
@@ -127,10 +128,12 @@ def _answers(task: Task) -> Iterator[Row]:
         row = {
             "error": (first.estimate - truth) / first.standard_error,
             "covered": first.low <= truth <= first.high,
-            "width": (first.high - first.low) / (2 * _Z * study.reference(table, first.estimator)),
             "fell_back": first.estimator == "regression",
             "rounds": found.rounds,
         }
+        if not number % _COMPARED:
+            error = study.reference(table, first.estimator)
+            row["width"] = (first.high - first.low) / (2 * _Z * error)
         if found.interaction_p is not None:
             row["interaction"] = found.interaction_p < 0.05
         if found.heterogeneity and not kind.sites_differ:

@@ -25,6 +25,7 @@ class AgreedVariable:
     gaps: float = 0.0  # rows used that have no value of it; its summary is over the others
     may_be_ordinal: bool = False  # no family is declared, and its 3 or more levels have an order
     may_be_count: bool = False  # no family is declared, and it holds whole numbers from 0 up
+    whole: bool = False  # it is a number, and all its values are whole
 
 
 @dataclass(frozen=True)

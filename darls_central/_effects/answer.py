@@ -103,8 +103,7 @@ def _contrasts(setting: Setting) -> list[Contrast]:
     agreed = setting.model.variables[setting.treatment]
     if setting.has_arms:
         return level_contrasts(agreed, agreed.variable.name in setting.grounds.ordered)
-    whole = agreed.may_be_count or setting.sample.pool.coding.families[setting.treatment].whole
-    return [number_contrast(agreed, setting.histograms[setting.treatment], whole)]
+    return [number_contrast(agreed, setting.histograms[setting.treatment])]
 
 
 def _variance_left(setting: Setting, terms: Sequence[int]) -> float:

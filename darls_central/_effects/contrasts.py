@@ -38,11 +38,11 @@ def level_contrasts(agreed: AgreedVariable, declared: bool) -> list[Contrast]:
     ]
 
 
-def number_contrast(agreed: AgreedVariable, histogram: Histogram, whole: bool) -> Contrast:
+def number_contrast(agreed: AgreedVariable, histogram: Histogram) -> Contrast:
     ends = np.array([agreed.mean + agreed.spread, agreed.mean])
     for reach in _REACHES:
         values = histogram.value_at(np.array([reach, -reach]))
-        values = values.round() if whole else values
+        values = values.round() if agreed.whole else values
         # Both in one bin is one value that most rows share.
         if np.ptp(np.searchsorted(histogram.cuts, values)):
             ends = values

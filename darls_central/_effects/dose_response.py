@@ -18,7 +18,7 @@ async def dose_response(setting: Setting, estimator: Estimator) -> list[DoseResp
         setting.histograms[setting.treatment],
     )
     doses = quantiles(histogram.cuts, histogram.counts, _DOSES)
-    doses = np.unique(doses.round() if agreed.may_be_count else doses)
+    doses = np.unique(doses.round() if agreed.whole else doses)
     if len(doses) < 2:
         return []
     estimand = Comparison(setting.treatment, doses.tolist())

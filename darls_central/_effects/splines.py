@@ -17,7 +17,7 @@ def spline_of(agreed: AgreedVariable, histogram: Histogram) -> Margin | None:
     cuts, counts = histogram.cuts, histogram.counts
     knots = quantiles(cuts, counts, KNOT_QUANTILES)
     values = quantiles(cuts, counts, np.linspace(0, 1, 402)[1:-1])
-    if agreed.may_be_count:
+    if agreed.whole:
         knots, values = knots.round(), values.round()
     knots, values = ((each - agreed.mean) / agreed.spread for each in (knots, values))
     knots = knots[np.diff(knots, prepend=-np.inf) > 1e-4]

@@ -46,7 +46,7 @@ async def _distribution(pool: Pool, node: int, by: int | None, draw: Draw) -> Di
         return Distribution(await pool.ask(SUMMARY, problem), np.empty(0))
 
     def placed(cuts: Floats) -> Floats:
-        return np.unique(np.floor(cuts) + 0.5 if _is_whole(pool, node) else cuts)
+        return np.unique(np.floor(cuts) + 0.5 if agreed.whole else cuts)
 
     cuts = placed(_first_cuts(agreed))
     counts = (await pool.ask(SUMMARY, problem._replace(values=cuts))).counts
@@ -131,7 +131,7 @@ def _summaries(pool: Pool, node: int, distribution: Distribution) -> list[Variab
         (sums.squares / totals - means**2).clip(0) * sums.present / (sums.present - 1).clip(1)
     )
     found = [quantiles(distribution.cuts, each, _QUARTILES) for each in sums.counts[held]]
-    quartiles = iter(np.round(found) + 0.0 if _is_whole(pool, node) else found)
+    quartiles = iter(np.round(found) + 0.0 if agreed.whole else found)
     summary = VariableSummary(
         name=name,
         transform=agreed.transform,
@@ -155,7 +155,3 @@ def _largest_difference(means: Floats, variances: Floats) -> float | None:
     pairs = combinations(range(len(means)), 2)
     found = (standardised_difference(means[b] - means[a], variances[[a, b]]) for a, b in pairs)
     return max((each for each in found if each is not None), key=abs, default=None)
-
-
-def _is_whole(pool: Pool, node: int) -> bool:
-    return pool.variables[node].may_be_count or pool.coding.families[node].whole

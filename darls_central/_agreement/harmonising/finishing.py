@@ -46,4 +46,6 @@ def agreed_variable(draft: Draft, summary: Summary, intervened: bool) -> AgreedV
         gaps=summary.gaps,
         may_be_ordinal=may_be_ordinal(draft),
         may_be_count=draft.may_be_count,
+        whole=not (variable.levels or declared.transform)
+        and all(part.whole for part in draft.column.filled.values()),
     )

@@ -94,7 +94,7 @@ def _question(effect: Effect, rank: str) -> Iterator[Content]:
         picture("flow", "From the sites' rows to those analysed."),
         baseline
         and sheet(
-            "The patients before any weighting by the propensity.",
+            "The patients.",
             tables.description_sheet(baseline),
             _table_one_note(baseline),
         ),

@@ -151,7 +151,8 @@ class Paper:
             yield f"We used regression standardisation {self._cite('standardisation')}{cause}."
         if estimator != "weighting":
             outcome = f"the logarithm of {effect.on}" if method.logged else effect.on
-            yield f"The model of {outcome} was a {self._model(method.outcome_model)}."
+            model = self._model(method.outcome_model, [effect.of])
+            yield f"The model of {outcome} was a {model}."
             if method.logged:
                 yield (
                     "Means were brought back to the original scale by smearing "
@@ -159,8 +160,8 @@ class Paper:
                 )
         if method.propensity_model and estimator != "regression":
             yield (
-                f"The propensity model was a {self._model(method.propensity_model)}. A propensity "
-                "counted as at least a hundredth of its arm's frequency."
+                f"The propensity model was a {self._model(method.propensity_model, [])}. A "
+                "propensity counted as at least a hundredth of its arm's frequency."
             )
         if any(m and m.splines for m in (method.outcome_model, method.propensity_model)):
             yield (
@@ -180,7 +181,7 @@ class Paper:
                 f"{self._cite('small tables')}."
             )
 
-    def _model(self, model: WorkingModel) -> str:
+    def _model(self, model: WorkingModel, parents: list[str]) -> str:
         terms = []
         if model.splines:
             terms.append(
@@ -194,6 +195,8 @@ class Paper:
             )
         terms += ["an intercept for each site"] * self._first.by_site
         name = _REGRESSIONS.get(model.family, f"{model.family} regression")
+        if parents := parents + ["the covariates"] * bool(self._first.adjusted_for):
+            name += f" on {_listed(parents)}"
         return f"{name}, with {'; '.join(terms)}" if terms else name
 
     def _checks(self, method: Method) -> Iterator[str]:
@@ -246,6 +249,13 @@ class Paper:
                 f"({worst.variable}) before weighting, and "
                 f"{max(abs(row.after) for row in rows):.2f} after."
             )
+        for overlap in effect.overlap[:1]:
+            if overlap.effective_sizes and first.estimator != "regression":
+                sizes = " against ".join(f"{size:,.0f}" for size in overlap.effective_sizes)
+                yield f"Weighting left effective sizes of {sizes}."
+            share = overlap.without_a_chance[first.population]
+            if first.poor_overlap:
+                yield f"Overlap was poor: about {share:.0%} had almost no chance of one treatment."
         for e in self._main:
             ratio = (
                 f", and the ratio {tables.interval(e.ratio, e.ratio_low, e.ratio_high)}"
