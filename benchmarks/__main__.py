@@ -4,6 +4,7 @@ import os
 import signal
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -14,10 +15,11 @@ from benchmarks.peers import installed
 from benchmarks.plan import EXPERIMENTS, plan
 from benchmarks.report import write_report
 from benchmarks.runner import run_tasks
-from benchmarks.tasks import Results, Task
+from benchmarks.tasks import DEVELOPMENT, Results, Task
 from darls_common._errors import DarlsError, InputError
 from darls_common._terminal import run_command
 
+_REAL = ("trials", "college", "sachs")
 _JOBS = min(4, os.cpu_count() or 1)
 _RESULTS = Path(__file__).parent / "results"
 _PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
@@ -40,6 +42,10 @@ def benchmark(
     redo: Annotated[bool, typer.Option("--redo", help="Drop the chosen rows first.")] = False,
     run: Annotated[bool, typer.Option(help="Make the runs that have no row yet.")] = True,
     report: Annotated[bool, typer.Option(help="Rewrite docs/benchmarks.md.")] = True,
+    develop: Annotated[
+        Path | None,
+        typer.Option(help="Use the seeds for development, and keep the rows and page here."),
+    ] = None,
     quick: Annotated[
         bool, typer.Option("--quick", help="Try every experiment at a tiny size; keep nothing.")
     ] = False,
@@ -54,13 +60,18 @@ def benchmark(
         "variant": variants,
     }
     tasks = _select(plan(datasets, quick), chosen)
+    if develop:  # real data have no seeds
+        drawn = [task for task in tasks if task.experiment not in _REAL]
+        tasks = [replace(task, replicate=DEVELOPMENT + task.replicate) for task in drawn]
+        develop.mkdir(parents=True, exist_ok=True)
     if run:
         data_path("networks")
         if absent := sorted({task.method for task in tasks if not installed(task.method)}):
             print(f"Skipping {', '.join(absent)}: install the extra `peers`.", file=sys.stderr)
             tasks = [task for task in tasks if task.method not in absent]
     with tempfile.TemporaryDirectory() as scratch:
-        results = Results(Path(scratch) if quick else _RESULTS)
+        elsewhere = Path(scratch) if quick else develop
+        results = Results(elsewhere or _RESULTS)
         if redo:
             results.drop(tasks)
         pending = [task for task in tasks if run and not results.has(task)]
@@ -68,7 +79,7 @@ def benchmark(
             failures = run_tasks(pending, results, jobs, 60 * minutes)
         finally:
             if report:
-                write_report(results, _PAGE, Path(scratch) / _PAGE.name if quick else _PAGE)
+                write_report(results, _PAGE, elsewhere / _PAGE.name if elsewhere else _PAGE)
     if failures:
         raise DarlsError(f"{failures} of {len(pending)} runs failed; each is named above.")
 

@@ -18,7 +18,7 @@ from darls_central._result.records import ResultRecord
 
 
 @contextmanager
-def _study_of(data: Dataset) -> Iterator[Path]:
+def study_of(data: Dataset) -> Iterator[Path]:
     # The result keeps the warnings, and hundreds of runs would bury the progress under them.
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -29,13 +29,13 @@ def _study_of(data: Dataset) -> Iterator[Path]:
 
 
 def learn(data: Dataset, bootstrap: int | None = 0, **settings: Any) -> ResultRecord:
-    with _study_of(data) as study:
+    with study_of(data) as study:
         return darls_central.learn(study, bootstrap=bootstrap, **settings)
 
 
 def learn_effect(data: Dataset, of: str, on: str) -> tuple[ResultRecord, tuple[float, ...]]:
     """The graph, and the first estimate with its interval. A risk is that of the level 1."""
-    with _study_of(data) as study:
+    with study_of(data) as study:
         result = darls_central.learn(study, bootstrap=0)
         estimates = darls_central.effect(study, result, of=of, on=on).estimates
     first = next(item for item in estimates if item.level in (None, "1"))
@@ -73,7 +73,7 @@ def recover_graph(task: Task) -> Row:
             return {graph: 1}
         return distances(extend_to_dag(graph, data.columns), graph, data.edges)
     if task.method == "release":
-        with _study_of(data) as study:
+        with study_of(data) as study:
             files = sorted(study.parent.glob("site*.csv"))
             return measure_result(time_release(data, files).result, data.edges)
     settings = {"preset": "paper", "steps": 20 if task.quick else None}

@@ -2,7 +2,7 @@
 
 import re
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -107,7 +107,9 @@ def draw(
     nodes, edges = network_graph(network, rng)
     rows = rows or (design.rows_per_variable or 0) * len(nodes) or design.rows
     sites = sites or design.sites
-    if design.model is None:
+    if design.model is None and "-" in network:
+        sample = _draw_from_random_tables(nodes, edges, rows, sites, rng)
+    elif design.model is None:
         sample = _draw_from_tables(data_path(f"networks/{network}.bif"), rows, sites, rng)
     else:
         sample = simulate_graph(
@@ -115,6 +117,24 @@ def draw(
         )
     sample = leave_gaps(hide(sample, design.hidden, rng), design.gaps, rng)
     return Dataset([pd.DataFrame(site) for site in sample.sites], sample.families, sample.edges)
+
+
+def _draw_from_random_tables(
+    nodes: Sequence[str],
+    edges: list[tuple[str, str]],
+    rows: int,
+    sites: int,
+    rng: np.random.Generator,
+) -> Sample:
+    """Two to four levels, with each row of each table from Dirichlet(½)."""
+    codes: dict[str, NDArray[np.int64]] = {}
+    levels = {name: int(rng.integers(2, 5)) for name in nodes}
+    for name, parents in parents_in_order(nodes, edges).items():
+        table = rng.dirichlet([0.5] * levels[name], [levels[parent] for parent in parents])
+        cumulative = table.cumsum(axis=-1)[tuple(codes[parent] for parent in parents)]
+        codes[name] = (rng.random((rows, 1)) >= cumulative[..., :-1]).sum(axis=1)
+    columns = {name: np.char.add("s", codes[name].astype(str)) for name in nodes}
+    return Sample(edges, dict.fromkeys(nodes), split(columns, Layout.of(rows, sites), rng))
 
 
 def _draw_from_tables(path: Path, rows: int, sites: int, rng: np.random.Generator) -> Sample:

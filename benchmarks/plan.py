@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from benchmarks import coverage, policy, speed, trials
+from benchmarks import ablation, coverage, policy, speed, trials
 from benchmarks.accuracy import recover_graph
 from benchmarks.claims import claim_causes
 from benchmarks.cohorts import cohort_study
@@ -80,6 +80,9 @@ EXPERIMENTS = {
         variants=("rare", "rare-unmasked", "heart", "stroke"),
         fixed_runs=1,
         alone=True,
+    ),
+    "ablation": Experiment(
+        ablation.ablate, networks=ablation.NETWORKS, variants=ablation.CASES, quick=("uneven",)
     ),
     "college": Experiment(
         trials.predict_college_plans,

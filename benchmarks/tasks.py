@@ -10,6 +10,9 @@ from darls_common._files import write_atomically
 
 Row = dict[str, float]
 
+# The page reports the replicates from 0. Rules are set and tried on those from here up.
+DEVELOPMENT = 1000
+
 _KEY = ("network", "variant", "replicate")
 
 

@@ -44,6 +44,7 @@ def write_report(results: Results, page: Path, destination: Path) -> None:
         "logistic": graphs.distance_table(measures, _LOGISTIC, "dag_shd"),
         "paper": graphs.distance_table(measures, {"paper": "asia, child and alarm"}, "dag_shd"),
         "others": graphs.distance_table(measures, _OTHERS),
+        "ablation": graphs.ablation_table(measures),
         "hidden": graphs.claims_table(measures),
         "direct-effects": graphs.coverage_table(measures, "direct-effects", _DIRECT, {}),
         "total-effects": graphs.coverage_table(measures, "total-effects", _TOTAL, agreement),

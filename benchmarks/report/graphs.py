@@ -4,8 +4,17 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
+from benchmarks.ablation import RULES
 from benchmarks.plan import EXPERIMENTS
-from benchmarks.report.measures import METHODS, Measures, data_sets, markdown, number, total
+from benchmarks.report.measures import (
+    METHODS,
+    Measures,
+    data_sets,
+    markdown,
+    number,
+    total,
+    with_error,
+)
 
 # Sums of the means in the paper's Table 1, over its seven networks and over asia, child and alarm.
 _PUBLISHED = {"logistic": 136.0, "logistic-small": 144.6, "paper": 30.8}
@@ -40,6 +49,28 @@ def claims_table(measures: Measures) -> str:
         for method, frame in runs.items()
     ]
     return markdown(["Data", "Method", "Right", "False", "Data sets"], rows)
+
+
+def ablation_table(measures: Measures) -> str:
+    rows = []
+    for name, rule in RULES.items():
+        runs = pd.concat([measures.runs("ablation", variant=case) for case in rule.cases])
+        if f"{name}_shd" not in runs:
+            continue
+        errors, rounds = (runs[f"{name}_{x}"] - runs[f"default_{x}"] for x in ("shd", "rounds"))
+        rows.append(
+            [
+                rule.title,
+                ", ".join(f"`{case}`" for case in rule.cases),
+                number(runs.default_shd.mean()),
+                with_error(errors.mean(), errors.std() / len(runs) ** 0.5, "+.1f"),
+                with_error(rounds.mean(), rounds.std() / len(runs) ** 0.5, "+.1f"),
+                number(runs[f"{name}_cpu"].sum() / runs.default_cpu.sum(), ".2f"),
+                str(len(runs)),
+            ]
+        )
+    header = ["Rule", "Data", "Errors with it", "Errors without", "Rounds without"]
+    return markdown([*header, "Time ratio", "Data sets"], rows)
 
 
 def coverage_table(

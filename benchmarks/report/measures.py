@@ -72,7 +72,8 @@ def total(runs: pd.DataFrame | None, column: str) -> str:
         return NOT_RUN
     networks = runs.groupby("network", sort=False)
     if column in runs and runs[column].notna().all():
-        return number(networks[column].mean().sum())
+        variance = (networks[column].var() / networks[column].count()).sum(skipna=False)
+        return with_error(networks[column].mean().sum(), math.sqrt(variance))
     outcomes = {name: _outcome(rows, column) for name, rows in networks}
     if len(set(outcomes.values())) == 1:
         return next(iter(outcomes.values()))
@@ -90,6 +91,11 @@ def _outcome(runs: pd.DataFrame, column: str) -> str:
 
 def number(value: float, form: str = ".1f") -> str:
     return NOT_RUN if math.isnan(value) else format(value, form)
+
+
+def with_error(value: float, error: float, form: str = ".1f") -> str:
+    """One data set gives no standard error."""
+    return format(value, form) + ("" if math.isnan(error) else f" ± {error:.1f}")
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

@@ -40,11 +40,11 @@ async def for_analysis(
     other variables follow, and tell of their neighbours in the pilot graph.
     """
     model, pool = specified.model, specified.model.pool
-    assert specified.filled
-    coding, count = specified.filled.source.pool.coding, len(model.variables)
+    assert specified.imputed
+    coding, count = specified.imputed.source.pool.coding, len(model.variables)
     blankets: list[set[int]] = [set() for _ in range(count)]
     curved = {(treatment, outcome) for outcome in outcomes}
-    for child, node in enumerate(specified.filled.nodes):
+    for child, node in enumerate(specified.imputed.nodes):
         family = {child, *coding.variable_of[list(node.problem.parents)].tolist()} - {count}
         curved |= {(term, child) for term in node.problem.parents if term < count}
         for each in family:
@@ -55,7 +55,7 @@ async def for_analysis(
     for place, child in enumerate(order):
         for parent in reversed(order[:place]):
             if child in analysed or parent in blankets[child]:
-                has_spline = (parent, child) in curved and bool(pool.bendy >> parent & 1)
+                has_spline = (parent, child) in curved and bool(pool.splined >> parent & 1)
                 wider = graph[child].plus(parent, has_spline)
                 if pool.parameters(child, pool.terms(wider)) <= pool.max_parameters:
                     graph[child] = wider

@@ -5,9 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from darls_central._fitting.lasso import Lasso, Point
+from darls_central._fitting.moments import SampleMoments
 from darls_central._fitting.proximal_newton import finish_by_newton
+from darls_central._fitting.tasks import Future, spawn
 from darls_common._glm import Floats
 from darls_common._sums.kinds.local_solve import LOCAL_SOLVE
+from darls_common._sums.problems import Problem
 
 _MAX_ROUNDS = 50
 # Sites that differ make DANE diverge or crawl. After this many such rounds Newton takes over.
@@ -39,6 +42,23 @@ async def solve_lasso(
         else:
             pull, setbacks = max(4 * pull, _LEAST_PULL_AFTER_SETBACK), setbacks + 1
     return await finish_by_newton(lasso, point, tolerance, hurried)
+
+
+class FirstRounds:
+    """Algorithm 2 at λ = 0, from the model without parents, whose gradient serves every model."""
+
+    def __init__(self, sample: SampleMoments) -> None:
+        self._sample = sample
+        self._nulls: dict[tuple[int, bool], Future[Point]] = {}
+
+    async def from_null(self, problem: Problem) -> Problem:
+        sample, key = self._sample, (problem.node, problem.site_effects)
+        blocks = len(sample.moments) + 1
+        lasso = Lasso(sample, *key, np.zeros(blocks), np.ones(blocks, bool))
+        if key not in self._nulls:
+            self._nulls[key] = spawn(lasso.evaluate(lasso.null_coefficients()))  # line 3
+        beta = await _average_local_solutions(lasso, await self._nulls[key], [*problem.parents], 0)
+        return problem._replace(coefficients=beta[sample.pool.coding.columns_of(problem.parents)])
 
 
 async def _average_local_solutions(

@@ -9,8 +9,8 @@ import numpy as np
 
 from darls_central._fitting.exchange import Exchange
 from darls_central._fitting.prior import Prior
-from darls_central._fitting.tasks import Queue, gather
-from darls_central._fitting.trust_region import Curvature, Goals, minimise
+from darls_central._fitting.tasks import Future, Queue, spawn
+from darls_central._fitting.trust_region import Curvature, Goals, Minima, minimise
 from darls_common._glm import Floats, Ints
 from darls_common._glm.coding import Coding
 from darls_common._glm.stack import Stack, cells_from_counts
@@ -64,7 +64,7 @@ class Newton:
         self._prior = prior
         self.queue: Queue[Job, Solution] = Queue(self._serve)
 
-    async def _serve(self, jobs: list[Job]) -> list[Solution]:
+    async def _serve(self, jobs: list[Job]) -> list[Future[Solution]]:
         alike: defaultdict[Hashable, list[int]] = defaultdict(list)
         for place, job in enumerate(jobs):
             width, levels = job.problem.coefficients.shape
@@ -72,15 +72,12 @@ class Newton:
             bounded = self._is_bounded(job.problem)
             shape = job.problem.family, len(job.problem.shape), bounded
             alike[levels, shape, width if cells is None else width // 8, cells].append(place)
-        solved = await gather(self._solve([jobs[i] for i in places]) for places in alike.values())
-        by_place = {
-            place: solution
-            for places, solutions in zip(alike.values(), solved, strict=True)
-            for place, solution in zip(places, solutions, strict=True)
-        }
-        return [by_place[place] for place in range(len(jobs))]
+        answers: list[Future[Solution]] = [Future() for _ in jobs]
+        for places in alike.values():
+            spawn(self._solve([jobs[i] for i in places], [answers[i] for i in places]))
+        return answers
 
-    async def _solve(self, jobs: list[Job]) -> list[Solution]:
+    async def _solve(self, jobs: list[Job], answers: list[Future[Solution]]) -> None:
         problems = [job.problem for job in jobs]
         start = padded(list(map(parameters_of, problems)))
         null = np.zeros_like(start)
@@ -118,18 +115,19 @@ class Newton:
             self._prior is not None,
             np.array([job.trust for job in jobs]),
         )
-        minima = await minimise(posterior, start, null, goals)
-        losses = minima.losses - pull(slice(None), minima.coefficients)[0]
-        solutions = []
-        for problem, loss, beta, undone, given_up, hessian, slack in zip(
-            problems, losses.tolist(), *minima[1:], strict=True
-        ):
-            size, solved = problem.coefficients.size + len(problem.shape), at(problem, beta)
-            converged = undone <= _HARMLESS_GAP
-            solutions.append(
-                Solution(loss, solved, converged, not given_up, hessian[:size, :size], slack)
-            )
-        return solutions
+
+        def report(which: Ints, minima: Minima) -> None:
+            losses = minima.losses - pull(which, minima.coefficients)[0]
+            for place, loss, beta, undone, given_up, hessian, slack in zip(
+                which.tolist(), losses.tolist(), *minima[1:], strict=True
+            ):
+                problem, converged = problems[place], undone <= _HARMLESS_GAP
+                size, solved = problem.coefficients.size + len(problem.shape), at(problem, beta)
+                answers[place].finish(
+                    Solution(loss, solved, converged, not given_up, hessian[:size, :size], slack)
+                )
+
+        await minimise(posterior, start, null, goals, report)
 
     def _is_bounded(self, problem: Problem) -> bool:
         return self._coding.families[problem.node].safe_predictor is not None

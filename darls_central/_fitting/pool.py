@@ -44,7 +44,7 @@ class Pool:
         self.variables = tuple(variables)
         self.site_count = len(sites)
         self.widths: list[int] = coding.widths[:-1].tolist()  # by term
-        self.bendy = mask_of(j for j in coding.ranked if self.widths[j] > 1)
+        self.splined = mask_of(j for j in coding.ranked if self.widths[j] > 1)
         self.level_counts: list[int] = coding.level_counts[:-1].tolist()
         # Rounding must not carry a coefficient past a site's own check.
         self.max_coefficient = 0.999 * min(site.limits.max_coefficient for site in sites)

@@ -60,10 +60,16 @@ def _advance(coroutine: Coroutine[Any, Any, T], future: Future[T]) -> None:
 
 
 class Queue(Generic[Item, T]):
-    """Items that wait to be served together. Serving a `remote` queue costs a round."""
+    """
+    Items that wait to be served together. Serving a `remote` queue costs a round.
+
+    `serve` gives each item's answer, or the future of one that will be ready in its own time.
+    """
 
     def __init__(
-        self, serve: Callable[[list[Item]], Awaitable[Sequence[T]]], remote: bool = False
+        self,
+        serve: Callable[[list[Item]], Awaitable[Sequence[T | Future[T]]]],
+        remote: bool = False,
     ) -> None:
         self._serve = serve
         self.remote = remote
@@ -80,7 +86,14 @@ class Queue(Generic[Item, T]):
         batch, self.waiting = self.waiting, []
         answers = await self._serve([item for item, _ in batch])
         for (_, future), answer in zip(batch, answers, strict=True):
-            future.finish(answer)
+            if isinstance(answer, Future):
+                _advance(_value_of(answer), future)
+            else:
+                future.finish(answer)
+
+
+async def _value_of(future: Future[T]) -> T:
+    return await future
 
 
 def run(main: Coroutine[Any, Any, T]) -> T:

@@ -41,15 +41,21 @@ class Minima(NamedTuple):
     slack: Floats  # of a lower bound: how far below the best guess it is
 
 
-async def minimise(curvature: Curvature, start: Floats, null: Floats, goals: Goals) -> Minima:
-    """`start` and `null` are (B, w, q)."""
+async def minimise(
+    curvature: Curvature,
+    start: Floats,
+    null: Floats,
+    goals: Goals,
+    report: Callable[[Ints, Minima], None],
+) -> None:
+    """`start` and `null` are (B, w, q). Each problem is reported as it ends, so none waits."""
     count, width, levels = start.shape
     ridge = np.repeat([0.0] + [_RIDGE] * (width - 1), levels)
 
     def reach(flat: Floats, which: Ints) -> Floats:
         return np.abs(flat.reshape(-1, width, levels) @ goals.to_limit[which]).max(axis=(1, 2))
 
-    everyone = active = np.arange(count)
+    active = np.arange(count)
     beta = null.reshape(count, -1).copy()
     step = (start.reshape(count, -1) - beta) * (reach(start, active) <= 1)[:, None]
     slope, newton = np.zeros_like(beta), np.zeros_like(beta)
@@ -57,9 +63,29 @@ async def minimise(curvature: Curvature, start: Floats, null: Floats, goals: Goa
     objective = goals.null_loss + 1e-6 * (1 + abs(goals.null_loss))
     stride = np.ones(count)
     gap, radius = np.full(count, np.inf), np.full(count, _FIRST_RADIUS)
+    close = given_up = np.zeros(count, bool)
+
+    def conclude(which: Ints) -> None:
+        left, last, ended = gap[which], beta[which], (close[which], given_up[which])
+        losses = objective[which] - np.select(ended, [left, _OPTIMISM * left])
+        losses -= np.vecdot(last, ridge * last) / 2
+        # The last step is too short to need a check.
+        trusted = close[which] & (np.abs(newton[which]).max(axis=1) < goals.trust[which])
+        trusted &= reach(last + newton[which], which) <= 1
+        last[trusted] += newton[which[trusted]]
+        minima = Minima(
+            losses,
+            last.reshape(-1, width, levels),
+            np.where(ended[0] | ended[1], 0, left),
+            given_up[which],
+            hessian[which],
+            np.where(given_up[which], (_OPTIMISM - 1) * left, 0),
+        )
+        report(which, minima)
+
     for _ in range(goals.most_steps):
         trial = beta[active] + step[active]
-        loss, gradient, bend = await curvature(active, trial.reshape(-1, width, levels))
+        loss, gradient, second = await curvature(active, trial.reshape(-1, width, levels))
         value = loss + np.vecdot(trial, ridge * trial) / 2
         better = value <= objective[active] + 1e-13 * (1 + np.abs(value))
         taken, begun = np.sqrt(np.vecdot(step, step))[active], np.isfinite(gap[active])
@@ -75,14 +101,15 @@ async def minimise(curvature: Curvature, start: Floats, null: Floats, goals: Goa
         kept = active[better]
         beta[kept], objective[kept] = trial[better], value[better]
         slope[kept] = gradient[better].reshape(-1, len(ridge)) + ridge * trial[better]
-        hessian[kept] = bend[better]
+        hessian[kept] = second[better]
         newton[kept] = _solve(hessian[kept], ridge + _JITTER, slope[kept])
         gap[kept] = np.abs(np.vecdot(slope[kept], newton[kept])) / 2
 
         close = gap <= goals.tolerance
         given_up = (objective - _OPTIMISM * gap > goals.ceiling) & ~close
-        active = active[~(close | given_up | (radius < _LEAST_RADIUS))[active]]
-        if not len(active):
+        if (over := (close | given_up | (radius < _LEAST_RADIUS))[active]).any():
+            conclude(active[over])
+        if not len(active := active[~over]):
             break
         step[active] = newton[active] * stride[active, None]
         # Where some outcome is all but certain the loss is flat, and Newton's step absurd.
@@ -93,28 +120,14 @@ async def minimise(curvature: Curvature, start: Floats, null: Floats, goals: Goa
         now, then = reach(beta[active], active), reach(beta[active] + step[active], active)
         step[active] *= ((1 - now) / np.maximum(then - now, 1 - now + 1e-300))[:, None]
         radius[active[now > 1 - 1e-6]] /= 10  # pressed against a site's limit
-
-    losses = objective - np.select([close, given_up], [gap, _OPTIMISM * gap])
-    losses -= np.vecdot(beta, ridge * beta) / 2
-    # The last step is too short to need a check.
-    trusted = (
-        close & (np.abs(newton).max(axis=1) < goals.trust) & (reach(beta + newton, everyone) <= 1)
-    )
-    beta[trusted] += newton[trusted]
-    return Minima(
-        losses,
-        beta.reshape(start.shape),
-        np.where(close | given_up, 0, gap),
-        given_up,
-        hessian,
-        np.where(given_up, (_OPTIMISM - 1) * gap, 0),
-    )
+    else:
+        conclude(active)
 
 
 def _solve(hessian: Floats, extra: Floats, slope: Floats) -> Floats:
     """Minus the inverse of hessian + diag(extra), times the slope."""
     diagonal = np.arange(slope.shape[1])
-    bent = hessian.copy()
+    damped = hessian.copy()
     # Beside a huge Hessian a fixed amount would be rounded away.
-    bent[:, diagonal, diagonal] += extra + 1e-13 * hessian[:, diagonal, diagonal]
-    return -np.linalg.solve(bent, slope[:, :, None])[:, :, 0].astype(np.float64, copy=False)
+    damped[:, diagonal, diagonal] += extra + 1e-13 * hessian[:, diagonal, diagonal]
+    return -np.linalg.solve(damped, slope[:, :, None])[:, :, 0].astype(np.float64, copy=False)

@@ -1,7 +1,7 @@
 """Maximum-likelihood node models, each by the cheapest route that its variables allow."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -38,11 +38,13 @@ async def fit_node(
     site_effects: bool,
     near: Fit | None = None,
     ceiling: Callable[[float], float] = lambda _: math.inf,
+    first_step: Callable[[Problem], Awaitable[Problem]] | None = None,
 ) -> Fit | None:
     """
     The better by BIC of the additive model and the table, or None if both are too large.
 
     `ceiling` gives the loss that a model of so many parameters must beat to be of any use.
+    `first_step` finds a start for a fit that has no table and nothing `near` it.
     """
     pool, moments = sample.pool, sample.moments[node]
     additive = pool.parameters(node, parents)
@@ -68,7 +70,11 @@ async def fit_node(
     if not feasible:
         return None
     limit = min(ceiling(parameters), rival)
-    solution = await fit_additive(sample, node, parents, site_effects, near, counts, limit)
+    start = _start(sample, node, parents, site_effects, near)
+    if first_step and parents and counts is None and not (near and near.additive):
+        start = await first_step(start)
+    job = Job(start, sample.null_model(node), _SEARCH_TOLERANCE, limit, counts)
+    solution = await _solve(sample, job)
     loss, exact = solution.loss, solution.exact
     if table and (loss > rival or (limit == rival and not exact)):
         return table._replace(parents=parents, additive=solution)
@@ -83,18 +89,27 @@ async def fit_additive(
     parents: Sequence[int],
     site_effects: bool,
     near: Fit | None = None,
-    counts: Floats | None = None,
-    ceiling: float = math.inf,
     tolerance: float = _SEARCH_TOLERANCE,
 ) -> Solution:
     """Start from `near`, a fit of the same node with much the same parents."""
+    start = _start(sample, node, parents, site_effects, near)
+    return await _solve(sample, Job(start, sample.null_model(node), tolerance))
+
+
+def _start(
+    sample: SampleMoments, node: int, parents: Sequence[int], site_effects: bool, near: Fit | None
+) -> Problem:
     pool, null = sample.pool, sample.null_model(node)
     problem = starting_point(pool, Problem(sample.draw, node, parents, site_effects), null)
     if near and near.additive:
-        problem = carried_over(near.additive.problem, pool.coding, problem, pool.coding)
-    solution = await pool.newton.queue.submit(Job(problem, null, tolerance, ceiling, counts))
+        return carried_over(near.additive.problem, pool.coding, problem, pool.coding)
+    return problem
+
+
+async def _solve(sample: SampleMoments, job: Job) -> Solution:
+    solution = await sample.pool.newton.queue.submit(job)
     if not solution.converged:
-        pool.unconverged.add(node)
+        sample.pool.unconverged.add(job.problem.node)
     return solution
 
 
@@ -164,7 +179,7 @@ async def fetch_counts(sample: SampleMoments, node: int, parents: Sequence[int])
 
 
 def _table_fit(counts: Floats) -> Fit:
-    # Where gaps were filled several times over, a count can be a fraction.
+    # Where gaps were imputed several times over, a count can be a fraction.
     totals = counts.sum(axis=1)
     loss = totals @ np.log(totals + 1e-300) - np.vdot(counts, np.log(counts + 1e-300))
     return Fit(float(loss), counts.size - len(counts), True)

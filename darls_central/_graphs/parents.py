@@ -11,7 +11,7 @@ Arc = tuple[int, int]  # parent, child
 class Parents(NamedTuple):
     variables: VariableSet = 0
     by_site: bool = False  # the child has an intercept for each site
-    curved: VariableSet = 0  # those of the variables that act through their bends too
+    curved: VariableSet = 0  # those of the variables that act through their spline terms too
 
     @property
     def members(self) -> list[int]:
@@ -24,11 +24,11 @@ class Parents(NamedTuple):
     def has(self, variable: int) -> bool:
         return bool(self.variables >> variable & 1)
 
-    def bends(self, variable: int) -> bool:
+    def is_curved(self, variable: int) -> bool:
         return bool(self.curved >> variable & 1)
 
     def plus(self, variable: int, curved: bool = False) -> "Parents":
-        """This also bends or straightens a parent that is there."""
+        """This also curves or straightens a parent that is there."""
         bit = 1 << variable
         return Parents(self.variables | bit, self.by_site, self.curved & ~bit | bit * curved)
 

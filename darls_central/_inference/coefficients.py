@@ -97,7 +97,7 @@ async def estimate_in_units(
 ) -> Estimate:
     """Any regression of a node on some terms of the sample's coding."""
     pool, null = sample.pool, sample.null_model(node)
-    if session.together is not None:  # the sample's moments may be of another filling
+    if session.together is not None:  # the sample's moments may be of other imputations
         null = null._replace(loss=math.inf)
     problem = starting_point(pool, Problem(sample.draw, node, terms, site_effects), null)
     begun = warm.fit.additive if warm else None

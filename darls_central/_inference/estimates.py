@@ -18,7 +18,7 @@ from darls_common._sums.problems import Problem
 # predictor at each step, however far it has come. Any other moves by far less.
 _DIVERGING_STEP = 0.02
 _DIVERGING_STEP_FROM_PRIOR = 0.7
-# A standard error changes by about half the last step. Filled gaps blur it by far more anyway.
+# A standard error changes by about half the last step. Imputations blur it by far more anyway.
 _SETTLED_STEP, _SETTLED_STEP_WITH_GAPS = 1e-5, 0.03
 _MOST_STEPS = 6
 _UNIDENTIFIED = 1e4  # as a standard error
@@ -42,13 +42,13 @@ async def estimate(
     """
     From a fit near its optimum. `watched` maps the parameters to terms of the linear predictor.
 
-    The covariance allows for filled gaps and for people with several rows. If `robust`, or with
+    The covariance allows for imputed gaps and for people with several rows. If `robust`, or with
     such people or weights, it is a sandwich, which does not rely on the family's variance.
     """
     pool, node, problem = sample.pool, start.node, start
     family, size = pool.coding.families[node], parameters_of(start).size
     threshold = _DIVERGING_STEP_FROM_PRIOR if pool.prior else _DIVERGING_STEP
-    settled = _SETTLED_STEP if session.together is None else _SETTLED_STEP_WITH_GAPS
+    specified = _SETTLED_STEP if session.together is None else _SETTLED_STEP_WITH_GAPS
     hessians = []
     for _ in range(_MOST_STEPS if pool.prior else 1):
         _, gradient, hessian = await pool.ask(CURVATURE, problem)
@@ -66,7 +66,7 @@ async def estimate(
             problem, hessian = start, hessians[0]
             break
         problem = moved
-        if np.abs(step).max() < settled or family.quadratic:
+        if np.abs(step).max() < specified or family.quadratic:
             break
     unknown = diverging | unidentified
     if stuck and pool.prior and not family.dispersed:
@@ -106,12 +106,12 @@ def _inverse(hessian: Floats) -> Floats:
 
 
 def _with_gaps(hessian: Floats, between_imputations: Floats) -> Floats:
-    """The inverse of Louis's information: the filled rows', less what the fills made up."""
+    """After Louis (1982), but node by node: the imputed rows' information, less what is made up."""
     values, vectors = np.linalg.eigh(hessian)
     root = vectors / np.sqrt(np.maximum(values, max(1e-14 * values[-1], 1e-12)))
     missing, directions = np.linalg.eigh(root.T @ between_imputations @ root)
     missing = missing.clip(0, _MOST_MISSING_INFORMATION)
-    # The fills are few, and were drawn from a model that itself rests on fills.
+    # The imputations are few, and were drawn from a model that itself rests on imputations.
     widening = 1 / (1 - missing) + missing / 2
     return (root @ directions) * widening @ (root @ directions).T
 

@@ -47,12 +47,16 @@ async def check_fit(
     gradient, hessian = answer.gradient / scale, answer.hessian / scale
     added = problem.coefficients.size + np.arange(further).reshape(-1, coding.predictors[node])
     known = np.setdiff1d(np.arange(size), added)
-    prices = Penalties.of(sample)
+    penalties = Penalties.of(sample)
 
     def pattern(places: Ints) -> float:
         """The gain for each row of some further columns, if it is no accident."""
         gain = _gain(gradient, hessian, np.union1d(known, places)) - _gain(gradient, hessian, known)
-        return gain / rows * (gain > 2 * prices.parameter * places.size * prices.factor(node, node))
+        return (
+            gain
+            / rows
+            * (gain > 2 * penalties.parameter * places.size * penalties.factor(node, node))
+        )
 
     second, third, fourth = answer.powers / rows
     curvature = {

@@ -1,12 +1,15 @@
 """
-Resamples for the price of their moments.
+Resamples for the penalty of their moments.
 
 Where every node is Gaussian the moments are all that a search needs. Otherwise a resample moves
 each score that the main search found by as much as it moves that model's score on the covariance,
 and the search runs again among those models.
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from random import Random
 
 import numpy as np
 
@@ -16,15 +19,16 @@ from darls_central._graphs.parents import Arc, Parents
 from darls_central._graphs.sets import VariableSet, mask_of, members
 from darls_central._modelling.model import Model
 from darls_central._result.records import Direction
-from darls_central._search import kernel, tuning
-from darls_central._search.orders.annealing import descend
-from darls_central._search.orders.ordering import Choice, Ordering
+from darls_central._search import tuning
+from darls_central._search.orders.annealing import anneal
+from darls_central._search.orders.moves import every_tuck
+from darls_central._search.orders.ordering import Choice, Move, Ordering
 from darls_central._search.plan import Graph, Plan, Watcher
-from darls_central._search.scores.compiled import kernel_problem, search_compiled
 from darls_central._search.scores.covariance import CovarianceScores, with_noise
 from darls_central._search.scores.penalties import Penalties
 from darls_central._search.scores.stepwise import CovarianceScorer
 from darls_central._search.stages.directions import label_by_structure
+from darls_central._search.stages.start import search_covariance
 from darls_central._study.knowledge import Constraints
 from darls_common._glm import Floats
 from darls_common._sums.problems import Draw
@@ -44,13 +48,13 @@ _UNKNOWN = 1e12  # the score where no known model fits the order
 
 
 def lean_model(model: Model, main: Graph) -> Model:
-    """Bends multiply the moments by 16, so only those that the main graph uses are kept."""
+    """Splines multiply the moments by 16, so only those that the main graph uses are kept."""
     curved = mask_of({j for parents in main.parents for j in members(parents.curved)})
     margins = {
         j: margin if curved >> j & 1 else replace(margin, columns=margin.columns[:1])
         for j, margin in model.margins.items()
     }
-    return model if model.pool.bendy == curved else replace(model, margins=margins)
+    return model if model.pool.splined == curved else replace(model, margins=margins)
 
 
 def is_affordable(model: Model, main: Graph) -> bool:
@@ -65,7 +69,7 @@ async def resample_moments(
 ) -> list[dict[Arc, Direction]]:
     """`model` is the lean one."""
     pool, by_site = model.pool, any(parents.by_site for parents in main.parents)
-    prices = main.prices or Penalties.of(main.sample)
+    penalties = main.penalties or Penalties.of(main.sample)
     step, found = max(_VALUES_AT_ONCE // pool.coding.size**2, 1), []
     for first in range(0, resamples, step):
         if watcher.out_of_time():
@@ -75,15 +79,13 @@ async def resample_moments(
         whole, *drawn = await gather(take_sample(pool, draw, by_site) for draw in draws)
         whole = replace(whole, fixed_dispersions=main.sample.fixed_dispersions)
         screen = CovarianceScorer(
-            CovarianceScores(whole, prices),
+            CovarianceScores(whole, penalties),
             plan.constraints,
             plan.site_effects if by_site else "none",
         )
         matrices = _matrices(whole, drawn, model.session.together)
-        exact = kernel.available() and all(family.quadratic for family in pool.coding.families)
-        search = (
-            _ByKernel(screen, main, matrices) if exact else _ByKnownModels(screen, main, matrices)
-        )
+        exact = all(family.quadratic for family in pool.coding.families)
+        search = (_ByCovariance if exact else _ByKnownModels)(screen, main, matrices)
         for place, number in enumerate(numbers):
             found.append(_labelled(main, plan.constraints, await search.graph(place, number)))
             watcher.step()
@@ -95,7 +97,7 @@ def _matrices(
 ) -> dict[Moments, Floats]:
     """For each set of rows: (resamples, overall and within sites, columns, columns)."""
     owners = whole.pool.coding.owners
-    # Resampling filled rows moves a pair less than resampling the few that really hold it would.
+    # Resampling imputed rows moves a pair less than resampling the few that hold it would.
     gain = 1.0 if together is None else np.maximum(together, 0.25)[owners[:, None], owners] ** -0.5
     matrices = {}
     for place, moments in enumerate((whole.everything, *whole.moments)):
@@ -115,22 +117,18 @@ def _labelled(main: Graph, constraints: Constraints, graph: list[Parents]) -> di
     return labels
 
 
-class _ByKernel:
+class _ByCovariance:
     def __init__(
         self, screen: CovarianceScorer, main: Graph, matrices: dict[Moments, Floats]
     ) -> None:
-        self._problem, self._main = kernel_problem(screen), main
-        self._matrices = [matrices[moments] for moments in screen.covariance.matrices]
+        self._screen, self._main, self._matrices = screen, main, matrices
 
     async def graph(self, place: int, seed: int) -> list[Parents]:
-        covariances = [
-            kernel.Covariance(
-                each[place, 0], old.rows, None if old.within_sites is None else each[place, 1]
-            )
-            for old, each in zip(self._problem.covariances, self._matrices, strict=True)
-        ]
-        problem = replace(self._problem, covariances=covariances)
-        return search_compiled(problem, seed, _RESTARTS, self._main.order, self._main.parents)[1]
+        whole, main = self._screen.covariance, self._main
+        drawn = {rows: (each[place, 0], each[place, 1]) for rows, each in self._matrices.items()}
+        scores = CovarianceScores(whole.sample, whole.penalties, drawn)
+        scorer, near = replace(self._screen, covariance=scores), (main.order, main.parents)
+        return (await search_covariance(scorer, Random(seed), Watcher(), _RESTARTS, near))[1]
 
 
 class _ByKnownModels:
@@ -154,9 +152,14 @@ class _ByKnownModels:
             for scores, models in zip(self._scores, self._models, strict=True)
         ]
         scorer = _Lookup(self._constraints, ranked)
-        return (
-            await descend(await Ordering.of(scorer, self._main.order, self._main.parents))
-        ).parents
+        start = await Ordering.of(scorer, self._main.order, self._main.parents)
+        scores = [math.inf]
+
+        async def while_gaining(ordering: Ordering, rng: Random) -> Sequence[Move]:
+            scores.append(ordering.score)
+            return await every_tuck(ordering, rng) if scores[-1] < scores[-2] else []
+
+        return (await anneal(start, while_gaining, [0.0] * tuning.STEPS, Random(seed))).parents
 
 
 @dataclass
@@ -176,12 +179,12 @@ class _Lookup:
 
 def _known_scores(screen: CovarianceScorer, main: Graph, node: int) -> dict[Parents, float]:
     covariance, own, constraints = screen.covariance, main.parents[node], screen.constraints
-    known = main.fits.known_scores(node, covariance.prices) if main.fits else {}
-    bendy, sites = covariance.sample.pool.bendy, screen.site_options()
+    known = main.fits.known_scores(node, covariance.penalties) if main.fits else {}
+    splined, sites = covariance.sample.pool.splined, screen.site_options()
     known = {
         parents: score
         for parents, score in known.items()
-        if not parents.curved & ~bendy
+        if not parents.curved & ~splined
         and parents.by_site in sites
         and not constraints.required[node] & ~parents.variables
         and parents.size <= constraints.max_parents
@@ -192,10 +195,10 @@ def _known_scores(screen: CovarianceScorer, main: Graph, node: int) -> dict[Pare
         loss = (
             covariance.outlook(node, own.minus(parent)).score - covariance.outlook(node, own).score
         )
-        known.setdefault(own.minus(parent), known[own] + max(loss, covariance.prices.edge))
+        known.setdefault(own.minus(parent), known[own] + max(loss, covariance.penalties.edge))
     kept: dict[Parents, float] = {}
     for parents in sorted(known, key=known.__getitem__):
-        bar = known[parents] - _HOPELESS * covariance.prices.edge
+        bar = known[parents] - _HOPELESS * covariance.penalties.edge
         if parents == own or not any(
             score < bar and not other.variables & ~parents.variables
             for other, score in kept.items()

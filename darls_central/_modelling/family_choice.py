@@ -1,4 +1,4 @@
-"""Which numbers are counts, and which codes are grades, by how the pooled rows fit."""
+"""Which numbers are counts, and which codes are ordinals, by how the pooled rows fit."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -49,16 +49,16 @@ def family_of_whole_numbers(agreed: AgreedVariable, histogram: Histogram) -> str
 
 
 async def find_ordinals(
-    sample: SampleMoments, graph: Sequence[Parents], prices: Penalties
+    sample: SampleMoments, graph: Sequence[Parents], penalties: Penalties
 ) -> dict[int, str]:
     """The codes that a cumulative logit fits better than unordered levels do, by BIC."""
     nodes = [j for j, agreed in enumerate(sample.pool.variables) if agreed.may_be_ordinal]
-    ordered = await gather(_is_ordered(sample, node, graph, prices) for node in nodes)
+    ordered = await gather(_is_ordered(sample, node, graph, penalties) for node in nodes)
     return {node: "ordinal" for node, found in zip(nodes, ordered, strict=True) if found}
 
 
 async def _is_ordered(
-    sample: SampleMoments, node: int, graph: Sequence[Parents], prices: Penalties
+    sample: SampleMoments, node: int, graph: Sequence[Parents], penalties: Penalties
 ) -> bool:
     pool, parents = sample.pool, graph[node]
     if not parents.variables:
@@ -78,19 +78,21 @@ async def _is_ordered(
     if unordered is None:
         return True
     parameters += parents.by_site * (sample.moments[node].sites - 1)
-    saving = prices.parameter * (unordered.parameters - parameters) * prices.factor(node, node)
+    saving = (
+        penalties.parameter * (unordered.parameters - parameters) * penalties.factor(node, node)
+    )
     return ordered.loss - unordered.loss < saving
 
 
 def find_plain_counts(sample: SampleMoments, fits: Mapping[int, Fit | None]) -> dict[int, str]:
     """The inferred counts whose variance, given their parents, is not clearly above their mean."""
-    found, prices = {}, Penalties.of(sample)
+    found, penalties = {}, Penalties.of(sample)
     for node, fit in fits.items():
         counted = sample.pool.variables[node].inferred and sample.pool.coding.families[node].whole
         if counted and fit and fit.additive and len(fit.additive.problem.shape):
             # Wald's statistic for 1 / r is the precision of log r.
             hessian = fit.additive.hessian
             variance = np.linalg.inv(hessian + 1e-9 * np.eye(len(hessian)))[-1, -1]
-            if not 0 < 2 * variance * prices.parameter * prices.factor(node, node) < 1:
+            if not 0 < 2 * variance * penalties.parameter * penalties.factor(node, node) < 1:
                 found[node] = "poisson"
     return found

@@ -1,4 +1,4 @@
-"""The filling of gaps under which coefficients and effects are estimated."""
+"""The imputation under which coefficients and effects are estimated."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -14,56 +14,62 @@ from darls_central._modelling.specification import Specified
 from darls_central._modelling.units import normal_in_units
 from darls_common._sums.problems import Draw
 
-# With a smaller share of gaps in every variable, the scale of the fills moves no estimate by much.
+# With a smaller share of gaps in every variable, the imputations' scale moves no estimate much.
 _MANY_GAPS = 0.15
 
 
 async def with_final_imputation(
-    settled: Specified,
+    specified: Specified,
     graph: Sequence[Parents],
     steps: int,
     draw: Draw,
     products: Mapping[int, Sequence[tuple[int, int]]] | None = None,
 ) -> Model:
     """
-    Ranks blur a measurement that is a mix of groups, and fills from them would shrink the groups'
-    difference. So a measurement whose residuals look normal in its own units is filled in those.
-    The models of the fills are fitted to the rows of `draw`. `products` has, for some nodes, pairs
+    Ranks blur a measurement that is a mix of groups, and draws from them would shrink the groups'
+    difference. So a measurement whose residuals look normal in its own units is imputed in those.
+    The imputation models are fitted to the rows of `draw`. `products` has, for some nodes, pairs
     of parents that act together.
     """
-    model, sample, filled = settled.model, settled.sample, settled.filled
-    histograms = settled.histograms
-    if filled is None:
+    model, sample, imputed = specified.model, specified.sample, specified.imputed
+    histograms = specified.histograms
+    if imputed is None:
         return model
     gappy = [j for j, each in enumerate(model.variables) if each.gaps > _MANY_GAPS * sample.rows]
     normal = await normal_in_units(model, graph, histograms if gappy else ())
     if normal:
         margins = dict(model.margins)
         for j in normal:
-            bends = len(margins[j].columns) > 1
-            margins[j] = margin_of_number(histograms[j], bends, Scale.UNITS) or margins[j]
-        filled = filled._replace(model=replace(model, margins=margins))
+            splines = len(margins[j].columns) > 1
+            margins[j] = margin_of_number(histograms[j], splines, Scale.UNITS) or margins[j]
+        imputed = imputed._replace(model=replace(model, margins=margins))
     count = len(model.variables)
     pairs = {
         node: [(count + a, count + b) for a, b in own] for node, own in (products or {}).items()
     }
     every = tuple(dict.fromkeys(pair for own in pairs.values() for pair in own))
-    wider = replace(filled.model, products=every)
+    wider = replace(imputed.model, products=every)
     terms = {}
     if every and wider.pool.coding.size <= wider.pool.policy_parameters:
         terms = {
             node: [wider.pool.coding.product(*pair) for pair in own] for node, own in pairs.items()
         }
-        filled = filled._replace(model=wider)
+        imputed = imputed._replace(model=wider)
     if normal or terms or draw != sample.draw:
-        sample = await take_sample(filled.model.pool, draw, any(each.by_site for each in graph))
-    skewed = mask_of(j for j in gappy if j in histograms and j not in normal) & model.pool.bendy
-    graph = [_bent(model.pool, node, parents, skewed) for node, parents in enumerate(graph)]
-    filled = await gaps.refilled(filled, graph, sample, steps, for_estimates=True, products=terms)
-    return replace(model, filling=filled.model.filling)
+        sample = await take_sample(imputed.model.pool, draw, any(each.by_site for each in graph))
+    skewed = mask_of(j for j in gappy if j in histograms and j not in normal) & model.pool.splined
+    graph = [_with_curves(model.pool, node, parents, skewed) for node, parents in enumerate(graph)]
+    imputed = await gaps.reimputed(
+        imputed, graph, sample, steps, for_estimates=True, products=terms
+    )
+    return replace(model, filling=imputed.model.filling)
 
 
-def _bent(pool: Pool, node: int, parents: Parents, skewed: VariableSet) -> Parents:
+def _with_curves(pool: Pool, node: int, parents: Parents, skewed: VariableSet) -> Parents:
     """An effect that is straight in a skewed parent's units is a curve in its ranks."""
-    bent = parents._replace(curved=parents.curved | parents.variables & skewed)
-    return bent if pool.parameters(node, pool.terms(bent)) <= pool.max_parameters else parents
+    curved_ones = parents._replace(curved=parents.curved | parents.variables & skewed)
+    return (
+        curved_ones
+        if pool.parameters(node, pool.terms(curved_ones)) <= pool.max_parameters
+        else parents
+    )

@@ -1,7 +1,7 @@
 """
-Models from which the sites fill their gaps, found by stochastic EM.
+Models from which the sites impute their gaps, found by stochastic EM.
 
-The sites fill from the present model, the coordinator refits it to the filled rows, and so on.
+The sites draw from the present model, the coordinator refits it to the imputed rows, and so on.
 """
 
 import math
@@ -31,11 +31,11 @@ from darls_common._v1 import sums_pb2
 # Copies of the rows with gaps average out the luck of the draws. Small tables can afford many.
 _ROWS_TO_SEARCH = 8_000
 _ROWS_TO_ESTIMATE = 25_000
-# In nats a row. The next filling moves the optimum anyway, so a fit need not be close.
+# In nats a row. The next draw moves the optimum anyway, so a fit need not be close.
 _STEP_TOLERANCE = 0.01
 _NEWTON_STEPS = 4
 _SELECTIVITY = 1.3  # gaps that are not scattered hold more than their share of the information
-_ERROR_LEFT = 0.09  # of the first filling's, after all steps
+_ERROR_LEFT = 0.09  # of the first imputation's, after all steps
 _MOST_STEPS = 8
 _SLOWEST_RATE = 0.75
 _LEAST_DISPERSION = 1e-6
@@ -47,7 +47,7 @@ class NodeModel(NamedTuple):
 
 
 class Imputed(NamedTuple):
-    """A model whose gaps are filled from these regressions, which are in the coding of `source`."""
+    """A model whose gaps are drawn from these regressions, which are in the coding of `source`."""
 
     model: Model
     source: Model
@@ -56,7 +56,7 @@ class Imputed(NamedTuple):
 
 def inflation_from_gaps(together: Floats) -> Floats:
     """
-    A filled cell repeats what the rows that hold the pair say, which counts their gain 1 / f times
+    A imputed cell repeats what the rows that hold the pair say, which counts their gain 1 / f times
     if they are a share f of all. The luck of the draws adds to that.
     """
     share = np.maximum(together, 1e-3)
@@ -64,18 +64,18 @@ def inflation_from_gaps(together: Floats) -> Floats:
 
 
 def imputed_at_random(model: Model) -> Imputed:
-    """Each gap is filled without regard to the rest of its row."""
+    """Each gap is imputed without regard to the rest of its row."""
     pool, nodes = model.pool, []
     for node, family in enumerate(pool.coding.families):
         problem = starting_point(pool, Problem(Draw(), node), pool.rough_null(node))
         nodes.append(
             NodeModel(problem, 1 / pool.coding.precisions[node] if family.dispersed else 1.0)
         )
-    return _filled(model, [NO_PARENTS] * len(nodes), nodes, _copies(model.session, False))
+    return _imputed(model, [NO_PARENTS] * len(nodes), nodes, _copies(model.session, False))
 
 
 def undiluted(sample: SampleMoments, together: Floats) -> SampleMoments:
-    """Random fills shrink a pair's covariance to the share of rows that hold both. Undo that."""
+    """Random draws shrink a pair's covariance to the share of rows that hold both. Undo that."""
     coding = sample.pool.coding
     own = np.array(coding.columns_of(range(coding.count, 2 * coding.count))[1:])
     owners = coding.owners[own]
@@ -86,7 +86,7 @@ def undiluted(sample: SampleMoments, together: Floats) -> SampleMoments:
         values, vectors = np.linalg.eigh(covariance[own[:, None], own] / shares)
         # Pairs come from different rows, and so need not fit together.
         floor = min(abs(values[0]), 0.1)
-        # Bends are left unrelated to all else: in selective gaps, random fills bend any line.
+        # Spline terms are left unrelated to all else: random draws in selective gaps curve a line.
         whole = np.diag(covariance.diagonal())
         whole[own[:, None], own] = vectors * np.maximum(values, floor) @ vectors.T
         return whole
@@ -114,7 +114,7 @@ def steps_needed(session: Session) -> int:
     )
 
 
-async def refilled(
+async def reimputed(
     before: Imputed,
     graph: Sequence[Parents],
     sample: SampleMoments,
@@ -126,7 +126,7 @@ async def refilled(
     After so many steps of EM on a graph. `sample` is of `before.model`, and starts the first.
     `products` has further terms for some nodes.
     """
-    # A cell's fill depends on its own model and its children's, and on no other.
+    # A cell's draw depends on its own model and its children's, and on no other.
     gappy = mask_of(j for j, agreed in enumerate(before.model.variables) if agreed.gaps)
     graph = [
         parents if (parents.variables | 1 << node) & gappy else NO_PARENTS
@@ -147,7 +147,7 @@ async def refilled(
             ]
             path = [nodes]
         copies = _copies(before.model.session, for_estimates and step == steps - 1)
-        before = _filled(before.model, graph, nodes, copies)
+        before = _imputed(before.model, graph, nodes, copies)
     return before
 
 
@@ -193,12 +193,14 @@ def _extrapolated(*steps: NodeModel) -> NodeModel:
 
 
 def _copies(session: Session, for_estimates: bool) -> int:
-    """Standard errors need at least two, to see how much the fills vary."""
+    """Standard errors need at least two, to see how much the imputations vary."""
     rows = _ROWS_TO_ESTIMATE if for_estimates else _ROWS_TO_SEARCH
     return min(max(rows // session.rows, 1 + for_estimates), MAX_COPIES // 2)
 
 
-def _filled(model: Model, graph: Sequence[Parents], nodes: list[NodeModel], copies: int) -> Imputed:
+def _imputed(
+    model: Model, graph: Sequence[Parents], nodes: list[NodeModel], copies: int
+) -> Imputed:
     coding, order = model.pool.coding, causal_order(range(len(graph)), graph)
     filling = sums_pb2.Filling(
         coding=wire.pack_coding(coding),

@@ -1,4 +1,4 @@
-"""Margins: a variable's normal score, and the bends that let its effect be a curve."""
+"""Margins: a variable's normal score, and the splines that let its effect be a curve."""
 
 import math
 from enum import Enum, auto
@@ -12,7 +12,7 @@ from darls_common._glm.margin import Margin
 _KNOTS = 33
 _TAIL = 1.5  # in normal scores
 _REPEATED = 0.02  # a narrow bin with this share of the rows is one value, and gets one score
-# Of the natural spline, in normal scores. They give three bends.
+# Of the natural spline, in normal scores. They give three further terms.
 _SPLINE_KNOTS = np.array([-2.3, -1.0, 0.0, 1.0, 2.3])
 _MOST_ORDINAL_POWERS = 4
 
@@ -25,21 +25,21 @@ class Scale(Enum):
     LOGS = auto()  # or ranks, unless the values are positive
 
 
-def margin_of_number(histogram: Histogram, bends: bool, scale: Scale) -> Margin | None:
+def margin_of_number(histogram: Histogram, splines: bool, scale: Scale) -> Margin | None:
     """None if the histogram tells too little, as when nearly all values are one."""
     values, scores, weights = _points(histogram)
     if len(values) < 2:
         return None
     knots = _thinned(values, scores, weights)
     score = np.interp(knots, values, scores)
-    columns = np.vstack([score, _natural_spline(score)]) if bends else score[None]
+    columns = np.vstack([score, _natural_spline(score)]) if splines else score[None]
     if scale is Scale.LOGS and knots[0] > 0:
         beyond = math.sqrt(knots[-1] / knots[0])
         finer = np.union1d(knots, np.geomspace(knots[0] / beyond, knots[-1] * beyond, 2 * _KNOTS))
         columns = np.array([np.log(finer), *(np.interp(finer, knots, row) for row in columns[1:])])
         knots = finer
     elif scale is Scale.UNITS:
-        # A straight line goes on into the tails, where the bends stay level.
+        # A straight line goes on into the tails, where the splines stay level.
         span = knots[-1] - knots[0]
         knots = np.concatenate([knots[:1] - span, knots, knots[-1:] + span])
         columns = np.pad(columns, [(0, 0), (1, 1)], "edge")
@@ -49,11 +49,11 @@ def margin_of_number(histogram: Histogram, bends: bool, scale: Scale) -> Margin 
 
 
 def margin_of_ordinal(level_counts: tuple[float, ...]) -> Margin:
-    """The score is the grade's number, and the bends are its powers."""
-    grades = np.arange(len(level_counts), dtype=float)
-    powers = np.arange(1, min(len(grades), _MOST_ORDINAL_POWERS + 2))[:, None]
-    columns = (2 * grades / grades[-1] - 1) ** powers
-    return Margin(grades, _orthonormal(columns, columns, np.array(level_counts)))
+    """The score is the level's number, and the further terms are its powers."""
+    levels = np.arange(len(level_counts), dtype=float)
+    powers = np.arange(1, min(len(levels), _MOST_ORDINAL_POWERS + 2))[:, None]
+    columns = (2 * levels / levels[-1] - 1) ** powers
+    return Margin(levels, _orthonormal(columns, columns, np.array(level_counts)))
 
 
 def _points(histogram: Histogram) -> tuple[Floats, Floats, Floats]:
@@ -132,7 +132,7 @@ def _orthonormal(columns: Floats, at_points: Floats, weights: Floats) -> Floats:
         for other in 2 * kept:  # twice, against rounding
             column = column - (weights * column[: len(weights)]) @ other[: len(weights)] * other
         spread = math.sqrt(weights @ column[: len(weights)] ** 2)
-        # A variable with few values has no room for every bend.
+        # A variable with few values has no room for every spline term.
         if spread > 1e-4 * size:
             kept.append(column / spread)
     return np.array(kept)[1:, len(weights) :]

@@ -98,7 +98,7 @@ class Model:
 
     def in_units(self, curved: Iterable[int] = ()) -> "Model":
         """
-        With each variable in its file's units, and each level of a grade on its own.
+        With each variable in its file's units, and each level of an ordinal on its own.
 
         The `curved` numbers keep their margins beside that, for `coding.term(j, curved=True)`.
         """

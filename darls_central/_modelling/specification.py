@@ -16,7 +16,11 @@ from darls_central._modelling.model import Model
 from darls_central._modelling.units import normal_as_coded, units_are_declared
 from darls_central._search.plan import Plan, Watcher
 from darls_central._search.scores.penalties import Penalties
-from darls_central._search.stages.start import covariance_scorer, order_by_covariance
+from darls_central._search.stages.start import (
+    PILOT_RESTARTS,
+    covariance_scorer,
+    order_by_covariance,
+)
 from darls_common._glm import Floats
 from darls_common._glm.margin import Margin
 from darls_common._sums.problems import Draw
@@ -24,9 +28,7 @@ from darls_common._sums.problems import Draw
 # Fewer rows cannot show a curve, and with more columns the matrix of all pairs grows too large.
 _LEAST_ROWS_FOR_SPLINES = 150
 _MOST_COLUMNS_WITH_SPLINES = 1300
-# A sketch of the graph needs few restarts. For filling gaps, a false edge in it is harmless and a
-# missing one is not, so its edges are cheap.
-_PILOT_RESTARTS = 3
+# For imputation a false edge in the pilot graph is harmless and a missing one is not.
 _IMPUTATION_PENALTY = 0.6
 
 
@@ -35,68 +37,72 @@ class Specified:
     model: Model
     sample: SampleMoments
     histograms: dict[int, Histogram] = field(default_factory=dict)  # of the numbers, if flexible
-    filled: gaps.Imputed | None = None
+    imputed: gaps.Imputed | None = None
 
 
 async def specify_model(
     agreed: Specified, plan: Plan, flexible: bool, watcher: Watcher
 ) -> Specified:
-    """`agreed` is in the files' units, with any gaps filled at random."""
-    session, settled = agreed.model.session, agreed
+    """`agreed` is in the files' units, with any gaps imputed at random."""
+    session, specified = agreed.model.session, agreed
     by_site, together = plan.site_effects != "none", session.together
 
-    async def change(model: Model, filled: gaps.Imputed | None) -> Specified:
-        """If `filled` is given, it holds the model's filling."""
-        if model is settled.model:
-            return settled
+    async def change(model: Model, imputed: gaps.Imputed | None) -> Specified:
+        """If `imputed` is given, it holds the model's imputation."""
+        if model is specified.model:
+            return specified
         sample = await take_sample(model.pool, Draw(), by_site)
-        return Specified(model, sample, settled.histograms, filled and filled._replace(model=model))
+        return Specified(
+            model, sample, specified.histograms, imputed and imputed._replace(model=model)
+        )
 
     if flexible:
         watcher.begin("margins")
         model = Model.as_agreed(session)
         histograms = await take_histograms(model.pool)
         model = with_margins(model, histograms, await _scales(agreed, model, histograms, plan))
-        settled = replace(settled, histograms=histograms)
+        specified = replace(specified, histograms=histograms)
         if model.margins:
-            filled = None if together is None else gaps.imputed_at_random(model)
-            settled = await change(filled.model if filled else model, filled)
+            imputed = None if together is None else gaps.imputed_at_random(model)
+            specified = await change(imputed.model if imputed else model, imputed)
 
     inflation = None if together is None else gaps.inflation_from_gaps(together)
-    if together is not None and settled.filled:
+    if together is not None and specified.imputed:
         watcher.begin("gaps")
-        filled = await _imputed_from_pairs(settled.filled, settled.sample, together, plan)
-        settled = await change(filled.model, filled)
+        imputed = await _imputed_from_pairs(specified.imputed, specified.sample, together, plan)
+        specified = await change(imputed.model, imputed)
     if session.has_people:
-        inflation = await design_effects(settled.sample) * (1 if inflation is None else inflation)
-    prices = Penalties.of(settled.sample)._replace(inflation=inflation)
+        inflation = await design_effects(specified.sample) * (1 if inflation is None else inflation)
+    penalties = Penalties.of(specified.sample)._replace(inflation=inflation)
 
-    if flexible and any(variable.may_be_ordinal for variable in settled.model.variables):
+    if flexible and any(variable.may_be_ordinal for variable in specified.model.variables):
         watcher.begin("families")
-        grades = await find_ordinals(
-            settled.sample, await _pilot_graph(settled.sample, plan, prices), prices
+        ordinals = await find_ordinals(
+            specified.sample, await _pilot_graph(specified.sample, plan, penalties), penalties
         )
-        settled = await change(with_ordinals(settled.model.with_families(grades)), settled.filled)
+        specified = await change(
+            with_ordinals(specified.model.with_families(ordinals)), specified.imputed
+        )
 
-    if settled.filled and gaps.steps_needed(session) > 1:
-        # The first sketch rested on pairs alone, which mislead where many gaps are selective.
+    if specified.imputed and gaps.steps_needed(session) > 1:
+        # The first pilot graph rested on pairs alone, which mislead where many gaps are selective.
         watcher.begin("gaps")
-        graph = await _pilot_graph(settled.sample, plan, prices.scaled(_IMPUTATION_PENALTY))
-        filled = await gaps.refilled(
-            settled.filled, graph, settled.sample, gaps.steps_needed(session)
+        graph = await _pilot_graph(specified.sample, plan, penalties.scaled(_IMPUTATION_PENALTY))
+        imputed = await gaps.reimputed(
+            specified.imputed, graph, specified.sample, gaps.steps_needed(session)
         )
-        settled = await change(filled.model, filled)
-    return replace(settled, sample=replace(settled.sample, inflation=inflation))
+        specified = await change(imputed.model, imputed)
+    return replace(specified, sample=replace(specified.sample, inflation=inflation))
 
 
 async def _imputed_from_pairs(
     at_random: gaps.Imputed, sample: SampleMoments, together: Floats, plan: Plan
 ) -> gaps.Imputed:
     pairwise = gaps.undiluted(sample, together)
-    prices = Penalties.of(pairwise)._replace(inflation=gaps.inflation_from_gaps(together))
-    graph = await _pilot_graph(pairwise, plan, prices.scaled(_IMPUTATION_PENALTY))
+    penalties = Penalties.of(pairwise)._replace(inflation=gaps.inflation_from_gaps(together))
+    graph = await _pilot_graph(pairwise, plan, penalties.scaled(_IMPUTATION_PENALTY))
     steps = gaps.steps_needed(at_random.model.session)
-    return await gaps.refilled(at_random, graph, pairwise, steps)
+    return await gaps.reimputed(at_random, graph, pairwise, steps)
 
 
 async def _scales(
@@ -111,7 +117,7 @@ async def _scales(
 
     async def normal_in(scale: Scale) -> dict[int, Scale]:
         model = with_margins(bare, histograms, dict.fromkeys(histograms, scale))
-        if together is not None:  # random fills would land in the wrong arm
+        if together is not None:  # random imputations would land in the wrong arm
             at_random = gaps.imputed_at_random(model)
             sample = await take_sample(at_random.model.pool, Draw(), by_site)
             model = (await _imputed_from_pairs(at_random, sample, together, plan)).model
@@ -141,28 +147,30 @@ def with_margins(
         }
     )
     most_columns = min(_MOST_COLUMNS_WITH_SPLINES, pool.policy_parameters)
-    bends = rows >= _LEAST_ROWS_FOR_SPLINES and pool.coding.size + 3 * len(numbers) <= min(
+    splines = rows >= _LEAST_ROWS_FOR_SPLINES and pool.coding.size + 3 * len(numbers) <= min(
         most_columns, rows
     )
     margins: dict[int, Margin] = {}
     for j in numbers:
-        if margin := margin_of_number(histograms[j], bends, scales.get(j, Scale.RANKS)):
+        if margin := margin_of_number(histograms[j], splines, scales.get(j, Scale.RANKS)):
             margins[j] = margin
     return with_ordinals(replace(model, margins=margins))
 
 
 def with_ordinals(model: Model) -> Model:
-    """A grade acts through its number, unless its bends are worth their price."""
-    grades = {
+    """An ordinal acts through its level's number, unless its powers are worth their penalty."""
+    ordinals = {
         j: margin_of_ordinal(agreed.level_counts)
         for j, (agreed, family) in enumerate(
             zip(model.variables, model.pool.coding.families, strict=True)
         )
         if family.ordered and j not in model.margins
     }
-    return replace(model, margins={**model.margins, **grades}) if grades else model
+    return replace(model, margins={**model.margins, **ordinals}) if ordinals else model
 
 
-async def _pilot_graph(sample: SampleMoments, plan: Plan, prices: Penalties) -> Sequence[Parents]:
-    scorer = covariance_scorer(sample, plan.constraints, plan.site_effects, prices)
-    return (await order_by_covariance(scorer, Random(0), Watcher(), _PILOT_RESTARTS)).parents
+async def _pilot_graph(
+    sample: SampleMoments, plan: Plan, penalties: Penalties
+) -> Sequence[Parents]:
+    scorer = covariance_scorer(sample, plan.constraints, plan.site_effects, penalties)
+    return (await order_by_covariance(scorer, Random(0), Watcher(), PILOT_RESTARTS)).parents

@@ -22,14 +22,14 @@ class _Bounds(NamedTuple):
     excess_kurtosis: float
 
 
-# A skewed laboratory value is well past the first pair. Estimates can bear the second, which slips
-# and the most skewed values still break.
+# A skewed laboratory value is well past the first pair. Estimates can bear the second, which
+# outliers and the most skewed values still break.
 _FOR_THE_SEARCH = _Bounds(0.3, 0.7)
 _FOR_ESTIMATES = _Bounds(0.8, 6.0)
 
 
 def units_are_declared(sample: SampleMoments, histograms: Mapping[int, Histogram]) -> bool:
-    """A declared count or amount is a model in the files' units. One slip would ruin that."""
+    """A declared count or amount is a model in the files' units. One outlier would ruin that."""
     pool = sample.pool
     return not any(histogram.wild for histogram in histograms.values()) and any(
         not pool.variables[j].inferred and pool.coding.families[j].in_units for j in histograms
@@ -39,9 +39,9 @@ def units_are_declared(sample: SampleMoments, histograms: Mapping[int, Histogram
 async def normal_as_coded(
     sample: SampleMoments, graph: Sequence[Parents], has_gaps: bool
 ) -> dict[int, bool]:
-    """Whether each measurement's residuals look normal. Ranks would then only bend them."""
+    """Whether each measurement's residuals look normal. Ranks would then only distort them."""
     nodes = [j for j, family in enumerate(sample.pool.coding.families) if family.quadratic]
-    # Gaps that are filled at random thicken the tails themselves.
+    # Gaps that are imputed at random thicken the tails themselves.
     bounds = _FOR_THE_SEARCH._replace(excess_kurtosis=math.inf) if has_gaps else _FOR_THE_SEARCH
     verdicts = await gather(_looks_normal(sample, node, graph[node], bounds) for node in nodes)
     return dict(zip(nodes, verdicts, strict=True))

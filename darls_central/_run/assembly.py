@@ -159,7 +159,7 @@ def _edges(
             direction=graph.directions[parent, child],
             confidence=adjacent.get(frozenset((names[parent], names[child])), unseen),
             rows=agreement.rows_holding(names[parent], names[child]),
-            curved=graph.parents[child].bends(parent),
+            curved=graph.parents[child].is_curved(parent),
         )
         for parent, child in sorted(edges_of(graph.parents), key=lambda e: [*map(order.index, e)])
     ]

@@ -83,7 +83,7 @@ async def check_study(
     )
     if preset.settles_duplicates:
         plan = replace(plan, constraints=plan.constraints.without_rivalry(duplicates))
-    return Checked(plan, Specified(model, sample, filled=filled), flexible and not behind)
+    return Checked(plan, Specified(model, sample, imputed=filled), flexible and not behind)
 
 
 async def choose_model(checked: Checked, stages: Stages) -> tuple[Plan, Specified]:

@@ -35,7 +35,7 @@ async def search_as_published(
     sample: SampleMoments, plan: Plan, rng: Random, watcher: Watcher
 ) -> Graph:
     constraints, count = plan.constraints, len(sample.moments)
-    order = plan.order or sorted_along(rng.sample(range(count), count), constraints.required)
+    order = sorted_along(plan.order or rng.sample(range(count), count), constraints.earlier)
     start = (
         await score_order(covariance_scorer(sample, constraints, plan.site_effects), order)
         if plan.site_effects != "none"
@@ -63,7 +63,7 @@ async def search_as_published(
 
     temperatures = cooling(*_TEMPERATURES, steps)
     order = (
-        await anneal(chosen.ordering, random_flip, temperatures, rng, 1, watch, watcher.out_of_time)
+        await anneal(chosen.ordering, random_flip, temperatures, rng, watch, watcher.out_of_time)
     ).order
 
     # Line 10: solve the last order in full, and drop its weak edges.

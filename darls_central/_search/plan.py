@@ -42,7 +42,7 @@ class Graph:
     lambda_path: list[LambdaPoint]
     annealing: list[float]
     weights: dict[Arc, float] = field(default_factory=dict)  # where the search has its own
-    prices: Penalties | None = None  # at which the graph was chosen, if by BIC
+    penalties: Penalties | None = None  # at which the graph was chosen, if by BIC
 
     @property
     def by_site(self) -> bool:

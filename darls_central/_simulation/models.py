@@ -38,6 +38,12 @@ Model = Literal[
     "codes",
     "interactions",
     "heteroscedastic",
+    "cut",
+    "cut-or-itself",
+    "products",
+    "synergies",
+    "uneven",
+    "cut-products-uneven",
 ]
 
 # The sizes of the coefficients. The first two are the paper's (sections 5.3 and 5.4).

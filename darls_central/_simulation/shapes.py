@@ -29,6 +29,13 @@ _CURVES: tuple[Callable[[Numbers], Numbers], ...] = (
     np.square,
     lambda z: np.sin(1.5 * z),
 )
+_SYNERGIES: tuple[Callable[[Numbers, Numbers], Numbers], ...] = (
+    np.maximum,
+    lambda a, b: a * (b > 0),
+    lambda a, b: a * np.tanh(2 * b),
+    lambda a, b: 1.0 * (a > 0) * (b > 0),
+)
+_UNEVENNESS = 0.75
 
 
 class Drawn(NamedTuple):
@@ -113,11 +120,20 @@ def _heteroscedastic(predictor: Numbers, rng: np.random.Generator) -> Drawn:
     return Drawn(values, values)
 
 
+def _cut(predictor: Numbers, rng: np.random.Generator) -> Drawn:
+    """As hypertension records a blood pressure; children respond to the pressure."""
+    z = _standardised(rng.normal(predictor))
+    return Drawn((z > rng.uniform(-0.5, 1)).astype(np.int8), z)
+
+
 @dataclass(frozen=True)
 class Shape:
     kinds: tuple[Kind, ...]  # dealt evenly among the variables
     curved: float = 0.0  # the share of the edges from many-valued parents
     interacting: bool = False  # each parent's effect depends on the next parent
+    # One of these, of two of the parents, acts like a further parent.
+    joint: tuple[Callable[[Numbers, Numbers], Numbers], ...] = ()
+    uneven: bool = False  # the spread of the noise follows one parent
 
 
 SHAPES = {
@@ -135,6 +151,12 @@ SHAPES = {
     "codes": Shape((_coded, _linear)),
     "interactions": Shape((_linear,), interacting=True),
     "heteroscedastic": Shape((_heteroscedastic,)),
+    "cut": Shape((_linear, _cut)),
+    "cut-or-itself": Shape((_linear, _cut, _binary)),
+    "products": Shape((_linear,), joint=(np.multiply,)),
+    "synergies": Shape((_linear, _skewed, _binary), joint=_SYNERGIES),
+    "uneven": Shape((_linear,), uneven=True),
+    "cut-products-uneven": Shape((_linear, _linear, _cut), joint=(np.multiply,), uneven=True),
 }
 
 
@@ -148,9 +170,17 @@ def draw_shape(
         terms = [_term(drawn[cause], shape.curved, rng) for cause in causes]
         if shape.interacting:
             terms += [first * second / 2 for first, second in pairwise(terms)]
+        if shape.joint and len(causes) > 1:
+            form = shape.joint[rng.integers(len(shape.joint))]
+            terms.append(_standardised(form(*rng.permutation(terms)[:2])))
         predictor = layout.intercepts(rng)[:, 0]
         for term in terms:
             predictor += signed_uniform(rng, *_COEFFICIENTS, 1) * term
+        if shape.uneven and causes:
+            driver = rng.choice([-1, 1]) * terms[rng.integers(len(causes))]
+            # The kind adds noise of variance 1, which this scale turns into the least that is due.
+            variance = np.exp(2 * _UNEVENNESS * (1 + np.tanh(driver)))
+            predictor = rng.normal(predictor * np.exp(_UNEVENNESS), np.sqrt(variance - 1))
         drawn[name] = shape.kinds[kind](predictor, rng)
     return {name: variable.written for name, variable in drawn.items()}
 

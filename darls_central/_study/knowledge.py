@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from darls_central._graphs.equivalence import find_cycle
 from darls_central._graphs.sets import VariableSet, mask_of
@@ -21,6 +22,15 @@ class Constraints:
     max_parents: int
     tiers: tuple[int, ...]  # 0 for a variable in no tier
     randomised: int = 0  # the variables that have no causes, measured or not
+
+    @cached_property
+    def earlier(self) -> tuple[VariableSet, ...]:
+        """By variable: those that precede it in every order, so that tiers bind whole paths."""
+        below = {
+            tier: mask_of(j for j, other in enumerate(self.tiers) if 0 < other < tier)
+            for tier in set(self.tiers)
+        }
+        return tuple(below[tier] | own for tier, own in zip(self.tiers, self.required, strict=True))
 
     def fixes(self, parent: int, child: int) -> bool:
         """Whether knowledge rules out the reverse of this edge."""
@@ -113,6 +123,7 @@ def resolve_knowledge(knowledge: Knowledge, names: Sequence[str]) -> Constraints
                 f"{names[child]} {rival}. Remove one of the two."
             )
         required[child] |= 1 << parent
+    _refuse_backward_path(edges, tiers, names)
     max_parents = len(names) if knowledge.max_parents is None else knowledge.max_parents
     for name, parents in zip(names, required, strict=True):
         if parents.bit_count() > max_parents:
@@ -124,6 +135,25 @@ def resolve_knowledge(knowledge: Knowledge, names: Sequence[str]) -> Constraints
     return Constraints(
         tuple(permitted), ruled_out, tuple(required), max_parents, tuple(tiers), mask_of(randomised)
     )
+
+
+def _refuse_backward_path(
+    required: Sequence[Sequence[int]], tiers: Sequence[int], names: Sequence[str]
+) -> None:
+    paths = {node: [node] for node, tier in enumerate(tiers) if tier}  # from the latest tier
+    waiting = sorted(paths, key=tiers.__getitem__)
+    while waiting:
+        path = paths[waiting.pop()]
+        for child in (child for parent, child in required if parent == path[-1]):
+            if 0 < tiers[child] < tiers[path[0]]:
+                route = " -> ".join(names[node] for node in (*path, child))
+                raise InputError(
+                    f"The knowledge contradicts itself: the required path {route} runs against "
+                    "the tiers. Remove one of its edges, or change the tiers."
+                )
+            if child not in paths:
+                paths[child] = [*path, child]
+                waiting.append(child)
 
 
 def _tier_numbers(knowledge: Knowledge, names: Sequence[str]) -> list[int]:

@@ -15,12 +15,12 @@ MAX_KNOTS = 256
 @dataclass(frozen=True, eq=False)
 class Margin:
     """
-    The first column is the variable's score, which rises with it, and the rest are its bends.
+    The first column is the variable's score, which rises with it, and the rest are spline terms.
     Beyond the outer knots they stay level. A value beyond a fence counts as a middling one.
     """
 
     knots: Floats  # rising: values, or level numbers
-    columns: Floats  # (1 + bends, knots)
+    columns: Floats  # (1 + splines, knots)
     fences: tuple[float, float] = (-math.inf, math.inf)
     # The variable keeps its own units, and these columns only stand for it as a curved parent.
     beside_units: bool = False

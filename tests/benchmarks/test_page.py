@@ -46,7 +46,7 @@ def test_a_stopped_run_is_compared_only_on_the_data_sets_that_it_finished(result
     for network in ("child", "alarm"):
         add(results, "flop-ranks", network, 10, 20, 90)
         add(results, "boss", network, 0)
-    assert "| `curved` | 4.0 | 30.0 | – | 2 |" in page_of(results, tmp_path)
+    assert "| `curved` | 4.0 ± 1.0 | 30.0 ± 7.1 | – | 2 |" in page_of(results, tmp_path)
 
 
 def test_a_run_without_an_answer_is_not_averaged_away(results, tmp_path):

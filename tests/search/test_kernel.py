@@ -98,13 +98,13 @@ def test_a_u_shape_is_one_curved_edge():
     rng = np.random.default_rng(0)
     cause = np.linspace(-2, 2, 500)
     table = np.transpose([rng.normal(cause**2), cause, cause**2])
-    prices = np.full((2, 2), 6.0)
+    penalties = np.full((2, 2), 6.0)
     problem = Problem(
         covariances=[covariance_of(table)],
         straight=[[0], [1]],
-        bends=[[], [2]],
-        edge_penalties=prices,
-        spline_penalties=prices,
+        splines=[[], [2]],
+        edge_penalties=penalties,
+        spline_penalties=penalties,
     )
     assert search_orders(problem).graph.curved.tolist() == [[False, False], [True, False]]
     assert not search_orders(replace(problem, takes_splines=np.zeros(2, bool))).graph.edges.any()
@@ -139,7 +139,7 @@ def test_more_columns_than_rows():
     table, truth = linear_table(120, 100, np.random.default_rng(0), degree=2)
     found = search_orders(linear_problem(table, np.log(100) / 2 + np.log(120)), restarts=3)
     assert (skeleton(found.graph.edges) != skeleton(truth)).sum() < 0.3 * skeleton(truth).sum()
-    # At a price that fits noise, a child still leaves half its rows to the residual.
+    # At a penalty that fits noise, a child still leaves half its rows to the residual.
     greedy = search_orders(linear_problem(table[:12, :30], 0.1), restarts=1)
     assert_follows_its_order(greedy)
     assert greedy.graph.edges.sum(axis=0).max() == 5
@@ -228,7 +228,7 @@ def test_a_signal_gets_through():
     [
         ({"covariances": [Covariance(np.full((3, 3), np.nan), 9)]}, None, "not finite"),
         ({"covariance_of": np.array([0, 1, 0])}, None, "does not exist"),
-        ({"edge_penalties": np.full((3, 3), np.nan)}, None, "prices"),
+        ({"edge_penalties": np.full((3, 3), np.nan)}, None, "penalties"),
         ({"straight": [[0], [], [2]]}, None, "straight column"),
         ({"required": np.eye(3, dtype=bool)}, None, "forbidden"),
         ({"required": np.roll(np.eye(3, dtype=bool), 1, axis=0)}, None, "cycle"),

@@ -12,7 +12,7 @@ from darls_central._run.prepare import check_study, choose_model
 from darls_central._run.presets import PRESETS
 from darls_central._run.stages import Stages
 from darls_central._search.orders.annealing import anneal
-from darls_central._search.orders.moves import random_move
+from darls_central._search.orders.moves import every_tuck, random_flip
 from darls_central._search.scores.penalised import PenalisedScorer, Penalty
 from darls_central._search.stages import strength
 from darls_central._study.file import gather_study
@@ -39,8 +39,14 @@ def test_each_visited_order_scores_as_if_fitted_afresh(seed):
         def watch(ordering):
             visited[tuple(ordering.order)] = ordering.score
 
-        run(anneal(start, random_move, [1.0] * 24, Random(seed), 4, watch))
+        async def propose(ordering, rng):
+            return [
+                *rng.sample(await every_tuck(ordering, rng), 2),
+                *await random_flip(ordering, rng),
+            ]
+
+        run(anneal(start, propose, [1.0] * 10, Random(seed), watch))
         assert len(visited) > 5
-        for order in list(visited)[::4]:
+        for order in list(visited)[::2]:
             fresh = run(strength.fit_order(replace(scorer), order))
             assert visited[order] == pytest.approx(fresh.ordering.score, abs=1e-9)

@@ -29,20 +29,20 @@ def linear_table(count, rows, rng, degree=3.0):
     return table[:, shuffle], edges[np.ix_(shuffle, shuffle)]
 
 
-def linear_problem(table, price=None, **options):
+def linear_problem(table, penalty=None, **options):
     rows, count = table.shape
     return Problem(
         covariances=[covariance_of(table)],
         straight=[[column] for column in range(count)],
-        edge_penalties=np.full((count, count), price or np.log(rows)),
+        edge_penalties=np.full((count, count), penalty or np.log(rows)),
         **options,
     )
 
 
 def rich_problem(seed, count, rows=400):
-    """Blocks, bends, sites, two sets of rows, fixed variances, knowledge and limits at once."""
+    """Blocks, splines, sites, two sets of rows, fixed variances, knowledge and limits at once."""
     rng = np.random.default_rng(seed)
-    site, columns, straight, bends = rng.integers(3, size=rows), [], [], []
+    site, columns, straight, splines = rng.integers(3, size=rows), [], [], []
     for _ in range(count):
         signal = sum(
             (rng.normal(0, 0.6) * c for c in columns if rng.random() < 1 / count), 0 * site
@@ -51,17 +51,17 @@ def rich_problem(seed, count, rows=400):
         own = [rng.normal(signal) for _ in range(rng.choice([1, 1, 2, 3]))]
         own = [column / column.std() for column in own]
         more = [np.cos(k * own[0] + 1) for k in range(1, rng.choice([1, 2, 4]))]
-        for blocks, new in ((straight, own), (bends, more)):
+        for blocks, new in ((straight, own), (splines, more)):
             blocks.append(range(len(columns), len(columns) + len(new)))
             columns += new
     table = np.transpose(columns) * rng.uniform(0.5, 2, len(columns))
-    widths, extras = (np.array([len(each) for each in blocks]) for blocks in (straight, bends))
+    widths, extras = (np.array([len(each) for each in blocks]) for blocks in (straight, splines))
     required = np.triu(rng.random((count, count)) < 0.05, 1)
     forbidden = (rng.random((count, count)) < 0.15) & ~required
     return Problem(
         covariances=[covariance_of(table, site), covariance_of(table[100:], site[100:])],
         straight=straight,
-        bends=bends,
+        splines=splines,
         edge_penalties=np.where(forbidden, np.inf, 3.0 * np.outer(widths, widths) + 2),
         spline_penalties=3.0 * np.outer(extras, widths),
         required=required,
@@ -79,15 +79,15 @@ def plain_score(problem, child, shapes, by_site):
     """Infinite if the family breaks a rule."""
     total, rows, within = problem.covariances[problem.covariance_of[child]]
     matrix, own = within if by_site else total, list(problem.straight[child])
-    given, price = [], by_site * problem.site_penalties[child]
+    given, penalty = [], by_site * problem.site_penalties[child]
     for parent in np.flatnonzero(shapes):
         given += problem.straight[parent]
-        price += problem.edge_penalties[parent, child]
+        penalty += problem.edge_penalties[parent, child]
         if shapes[parent] == CURVED:
-            if not (problem.takes_splines[child] and problem.bends[parent]):
+            if not (problem.takes_splines[child] and problem.splines[parent]):
                 return np.inf
-            given += problem.bends[parent]
-            price += problem.spline_penalties[parent, child]
+            given += problem.splines[parent]
+            penalty += problem.spline_penalties[parent, child]
     required = problem.required[:, child]
     beyond = len(given) > problem.max_columns or np.count_nonzero(shapes) > problem.max_parents
     if (shapes < required).any() or (beyond and (shapes > required).any()):
@@ -95,7 +95,9 @@ def plain_score(problem, child, shapes, by_site):
     cross = matrix[np.ix_(given, own)]
     explained = cross.T @ np.linalg.solve(matrix[np.ix_(given, given)], cross)
     residual, fixed = matrix[np.ix_(own, own)] - explained, problem.fixed_variances[child]
-    return price + rows / 2 * (residual[0, 0] / fixed if fixed else np.linalg.slogdet(residual)[1])
+    return penalty + rows / 2 * (
+        residual[0, 0] / fixed if fixed else np.linalg.slogdet(residual)[1]
+    )
 
 
 def site_choices(problem):

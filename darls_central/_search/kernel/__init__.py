@@ -2,6 +2,15 @@
 
 from darls_central._search.kernel.library import available
 from darls_central._search.kernel.problem import Covariance, Graph, Problem, Solution
-from darls_central._search.kernel.search import search_orders
+from darls_central._search.kernel.search import first_order, perturbations, search_orders
 
-__all__ = ["Covariance", "Graph", "Problem", "Solution", "available", "search_orders"]
+__all__ = [
+    "Covariance",
+    "Graph",
+    "Problem",
+    "Solution",
+    "available",
+    "first_order",
+    "perturbations",
+    "search_orders",
+]

@@ -57,6 +57,7 @@ class PackedProblem(_Record):
         ("edge_penalties", _DOUBLES),
         ("spline_penalties", _DOUBLES),
         ("required", _BYTES),
+        ("tiers", _INTEGERS),
     )
 
 
@@ -65,8 +66,8 @@ class Job(_Record):
 
     _fields_ = (
         ("keep_order", c_int32),
-        ("kicks", c_int64),
-        ("kicks_done", c_int64),
+        ("steps", c_int64),
+        ("steps_done", c_int64),
         ("memo_bytes", c_int64),
         ("seed", c_uint64),
         ("order", _INTEGERS),

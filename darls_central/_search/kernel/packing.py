@@ -18,8 +18,8 @@ SITE_EFFECTS = ("none", "all", "auto")
 def pack(problem: Problem) -> tuple[PackedProblem, Floats]:
     """Also what to add to each child's score, as the kernel works on standardised columns."""
     count = len(problem.straight)
-    bends = [()] * count if problem.bends is None else problem.bends
-    blocks = [[*own, *more] for own, more in zip(problem.straight, bends, strict=True)]
+    splines = [()] * count if problem.splines is None else problem.splines
+    blocks = [[*own, *more] for own, more in zip(problem.straight, splines, strict=True)]
     widths = np.array([len(own) for own in problem.straight])
     sizes = np.array([len(block) for block in blocks])
     _insist(count > 0 and widths.min() > 0, "every variable needs a straight column")
@@ -36,7 +36,7 @@ def pack(problem: Problem) -> tuple[PackedProblem, Floats]:
     fixed = _filled(problem.fixed_variances, 0.0, count)
     _insist((fixed == 0) | (fixed > 0) & (widths == 1), "a fixed variance needs a single column")
     site_penalties = _filled(problem.site_penalties, 0.0, count)
-    _insist(np.isfinite(site_penalties), "the site's prices must be finite")
+    _insist(np.isfinite(site_penalties), "the site's penalties must be finite")
     edge_penalties = _filled(problem.edge_penalties, np.inf, count, count).T.astype(
         float, order="C"
     )
@@ -45,7 +45,7 @@ def pack(problem: Problem) -> tuple[PackedProblem, Floats]:
     spline_penalties = np.where(
         may_bend, _filled(problem.spline_penalties, np.inf, count, count).T, np.inf
     )
-    _insist((edge_penalties >= 0) & (spline_penalties >= 0), "prices must not be negative")
+    _insist((edge_penalties >= 0) & (spline_penalties >= 0), "penalties must not be negative")
     required = _filled(problem.required, False, count, count).T.astype(bool)
     _insist(np.isfinite(edge_penalties[required]), "a required edge is forbidden")
 
@@ -70,6 +70,7 @@ def pack(problem: Problem) -> tuple[PackedProblem, Floats]:
         edge_penalties=edge_penalties,
         spline_penalties=spline_penalties,
         required=required,
+        tiers=_filled(problem.tiers, 0, count),
     )
     logs = np.concatenate([[0], np.log(variances).cumsum()])
     return packed, np.where(fixed, 0, rows / 2 * (logs[starts[:-1] + widths] - logs[starts[:-1]]))

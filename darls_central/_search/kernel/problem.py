@@ -26,18 +26,19 @@ class Problem:
     Find the acyclic graph with the least sum of its children's scores, in nats.
 
     A child scores rows/2 · log det(residual covariance of its straight columns), or, with a fixed
-    variance, rows/2 · residual variance / fixed, plus the prices of its parents. An edge is
-    straight, or curved: then the parent's bends are regressors beside its straight columns.
+    variance, rows/2 · residual variance / fixed, plus the penalties of its parents. An edge is
+    straight, or curved: then the parent's splines are regressors beside its straight columns.
     """
 
     covariances: Sequence[Covariance]
     # For each variable, its columns in the matrices. Columns that nobody owns are ignored.
     straight: Sequence[Sequence[int]]
-    bends: Sequence[Sequence[int]] | None = None
+    splines: Sequence[Sequence[int]] | None = None
     # Infinity forbids. `spline_penalties` is what a curved edge costs more than a straight one.
     edge_penalties: Floats
     spline_penalties: Floats | None = None
     required: Flags | None = None
+    tiers: Integers | None = None  # 0 for none. No variable precedes one of an earlier tier
     # A child that takes the site is scored within sites.
     site_effects: Literal["none", "all", "auto"] = "none"
     # The next five have an entry for each child.

@@ -12,6 +12,7 @@ from darls_central._search.kernel.problem import Graph, Integers, Problem, Solut
 from darls_central._search.kernel.start import (
     chain_of_correlations,
     first_families,
+    precedence,
     with_parents_first,
 )
 
@@ -19,9 +20,14 @@ _SLICE = 100_000_000  # operations, or some hundredths of a second
 _MEMO_BYTES = 128 << 20
 
 
-def default_restarts(variables: int) -> int:
+def perturbations(variables: int, restarts: int | None) -> int:
     """A restart's cost grows with the square of the variables, and the first few gain the most."""
-    return min(max(2000 // variables, 3), 20)
+    return variables * (min(max(2000 // variables, 3), 20) if restarts is None else restarts)
+
+
+def first_order(problem: Problem) -> list[int]:
+    """Where the search begins, if it is given no order. This needs no compiled code."""
+    return chain_of_correlations(pack(problem)[0])
 
 
 def search_orders(
@@ -36,14 +42,14 @@ def search_orders(
     progress: Callable[[float], None] | None = None,
 ) -> Solution:
     """
-    Move single variables to their best place in the order, then kick the best order and repeat.
+    Move single variables to their best place in the order, then perturb the order and repeat.
 
-    A restart is as many kicks as there are variables (fewer in a dense graph), each kept only if
-    it does no harm.
+    A restart is as many perturbations as there are variables (fewer in a dense graph), each kept
+    only if it does no harm.
 
-    The search begins at `order`, amended where it breaks a required edge, and each child at its
-    parents in `start`. With `keep_order`, only the parents are chosen. However few the `seconds`,
-    each child gets its parents for the first order. `progress` is told the share that is done.
+    The search begins at `order`, amended where it breaks the tiers or a required edge, and each
+    child at its parents in `start`. With `keep_order`, only the parents are chosen. However few the
+    `seconds`, each child gets its parents for the first order. `progress` is told the share done.
     """
     deadline = time.monotonic() + (math.inf if seconds is None else seconds)
     packed, offsets = pack(problem)
@@ -52,14 +58,13 @@ def search_orders(
         order = chain_of_correlations(packed)
         if start is not None:
             order = with_parents_first(order, start.edges.T.astype(bool))
-    restarts = default_restarts(packed.variables) if restarts is None else max(restarts, 0)
     job = Job(
         keep_order=keep_order,
-        kicks=restarts * packed.variables,
-        kicks_done=0,
+        steps=perturbations(packed.variables, restarts),
+        steps_done=0,
         memo_bytes=_MEMO_BYTES,
         seed=seed,
-        order=with_parents_first(order, packed.arrays["required"].astype(bool)),
+        order=with_parents_first(order, precedence(packed)),
         shapes=shapes,
         by_site=by_site,
         scores=np.zeros(packed.variables),
@@ -81,7 +86,7 @@ def _run(
             if status == Status.OUT_OF_MEMORY:
                 raise MemoryError
             if progress:
-                progress(job.kicks_done / (job.kicks + 1))
+                progress(job.steps_done / (job.steps + 1))
             if status == Status.SEARCHING and time.monotonic() >= deadline:
                 break
         library.darls_report(search)

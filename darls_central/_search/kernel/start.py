@@ -41,6 +41,12 @@ def chain_of_correlations(problem: PackedProblem) -> list[int]:
     return order
 
 
+def precedence(problem: PackedProblem) -> Flags:
+    """[later, earlier]: the pairs that every order keeps."""
+    tiers: Integers = problem.arrays["tiers"]
+    return np.logical_or(problem.arrays["required"], (tiers > 0) & (tiers < tiers[:, None]))
+
+
 def with_parents_first(order: Sequence[int] | Integers, parents: Flags) -> list[int]:
     """The order, with `parents` [child, parent] ahead of their children, which wait for them."""
     if sorted(order) != list(range(len(parents))):

@@ -5,9 +5,7 @@ from typing import NamedTuple, Protocol, Self
 
 from darls_central._fitting.tasks import gather
 from darls_central._graphs.parents import Parents
-from darls_central._graphs.sets import (
-    VariableSet,
-)
+from darls_central._graphs.sets import VariableSet, sorted_along
 from darls_central._study.knowledge import Constraints
 
 
@@ -17,6 +15,10 @@ class Choice(NamedTuple):
     score: float
     parents: Parents
     wanted: VariableSet
+
+
+# Nodes to refit, each with its new predecessors and its old choice.
+Stale = list[tuple[int, VariableSet, Choice]]
 
 
 class Scorer(Protocol):
@@ -38,6 +40,11 @@ class Change(NamedTuple):
     stretch: Stretch
     choices: dict[int, Choice]
     increase: float
+
+
+class Move(Protocol):
+    async def evaluate(self, ordering: "Ordering") -> Change | None:
+        """What the move would do to this order; None if it does not apply."""
 
 
 class Ordering:
@@ -70,31 +77,32 @@ class Ordering:
         return found
 
     def copy(self) -> "Ordering":
-        return Ordering(self.scorer, self.order, self.choices)
+        twin = Ordering(self.scorer, self.order, self.choices)
+        twin.score = self.score
+        return twin
 
-    def stale(self, stretch: Stretch) -> list[tuple[int, VariableSet, Choice]] | None:
+    def stale(self, stretch: Stretch) -> Stale | None:
         """
-        The nodes to refit after a rearrangement, each with its new predecessors and old choice.
-        None if the rearrangement breaks a required edge.
+        The nodes to refit after a rearrangement; None if it breaks the tiers or a required edge.
 
         A node is refitted only if it loses a parent or gains a wanted predecessor. For the lasso
         these are the conditions of optimality, so skipping the other nodes is exact.
         """
-        required = self.scorer.constraints.required
+        earlier = self.scorer.constraints.earlier
         before = self.before[self.order[stretch.start]]
         stale = []
         for node in stretch.nodes:
             choice = self.choices[node]
             lost = self.before[node] & ~before
-            if lost & required[node]:
+            if lost & earlier[node]:
                 return None
             if lost & choice.parents.variables or before & ~self.before[node] & choice.wanted:
                 stale.append((node, before, choice))
             before |= 1 << node
         return stale
 
-    async def evaluate(self, stretch: Stretch) -> Change | None:
-        if (stale := self.stale(stretch)) is None:
+    async def evaluate(self, stretch: Stretch | None) -> Change | None:
+        if stretch is None or (stale := self.stale(stretch)) is None:
             return None
         fresh = await gather(self.scorer.choose(j, mask, old.parents) for j, mask, old in stale)
         increase = sum(new.score - old.score for new, (*_, old) in zip(fresh, stale, strict=True))
@@ -114,3 +122,11 @@ class Ordering:
         for position, node in enumerate(stretch.nodes, stretch.start):
             self.position[node], self.before[node] = position, before
             before |= 1 << node
+
+
+def permitted_order(
+    near: Sequence[int], graph: Sequence[Parents], constraints: Constraints
+) -> list[int]:
+    """The order nearest to `near` that the graph and the tiers allow; too short if none does."""
+    pairs = zip(graph, constraints.earlier, strict=True)
+    return sorted_along(near, [parents.variables | earlier for parents, earlier in pairs])

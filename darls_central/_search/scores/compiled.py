@@ -1,13 +1,12 @@
 """The search on the covariance, put to the compiled kernel."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from darls_central._graphs.parents import Parents
 from darls_central._graphs.sets import from_flags, to_flags
-from darls_central._search import kernel, tuning
+from darls_central._search import kernel
 from darls_central._search.scores.stepwise import CovarianceScorer
 
 
@@ -24,12 +23,13 @@ def kernel_problem(scorer: CovarianceScorer) -> kernel.Problem:
             for moments, (total, within) in covariance.matrices.items()
         ],
         straight=[range(coding.own(j).start, coding.own(j).stop) for j in nodes],
-        bends=[range(coding.own(j).stop, coding.block(j).stop) for j in nodes],
+        splines=[range(coding.own(j).stop, coding.block(j).stop) for j in nodes],
         edge_penalties=np.where(
             permitted, np.array([*map(covariance.edge_penalties, nodes)]).T, np.inf
         ),
         spline_penalties=np.array([*map(covariance.spline_penalties, nodes)]).T,
         required=_as_matrix(constraints.required),
+        tiers=np.array(constraints.tiers),
         site_effects=scorer.site_effects,
         site_penalties=np.array([*map(covariance.site_penalty, nodes)]),
         covariance_of=np.array([*map(matrices.index, sample.moments)]),
@@ -37,37 +37,6 @@ def kernel_problem(scorer: CovarianceScorer) -> kernel.Problem:
         max_columns=np.maximum(sample.pool.max_parameters // coding.own_widths - 1, 0),
         max_parents=constraints.max_parents,
     )
-
-
-def without_hopeless_bends(problem: kernel.Problem) -> kernel.Problem:
-    """
-    Bends are most of the kernel's work. A variable keeps its own only if they show some share of
-    their price in some child: on their own, or given all the other variables.
-    """
-    if problem.bends is None or problem.spline_penalties is None or not any(problem.bends):
-        return problem
-    own, bent = (np.concatenate(each).astype(int) for each in (problem.straight, problem.bends))
-    owners, benders = (
-        np.repeat(np.arange(len(each)), list(map(len, each)))
-        for each in (problem.straight, problem.bends)
-    )
-    gains = np.zeros((len(problem.straight),) * 2)
-    for total, rows, _ in problem.covariances:
-        straight, cross = total[own[:, None], own], total[bent[:, None], own]
-        precision = np.linalg.inv(straight + 1e-6 * np.eye(len(own)))
-        slopes, spread = cross @ precision, total.diagonal()[bent]
-        spare = (spread - np.vecdot(slopes, cross)).clip(1e-9)
-        for squares in (
-            cross**2 / np.outer(spread, straight.diagonal()).clip(1e-12),
-            slopes**2 / np.outer(spare, precision.diagonal()),
-        ):
-            found = np.zeros_like(gains)
-            np.add.at(found, (benders[:, None], owners), rows / 2 * squares)
-            gains = np.maximum(gains, found)
-    np.fill_diagonal(gains, 0)
-    hopeful = gains > tuning.HOPEFUL_BEND * problem.spline_penalties
-    bends = [each if row.any() else () for each, row in zip(problem.bends, hopeful, strict=True)]
-    return replace(problem, bends=bends)
 
 
 def search_compiled(
@@ -98,7 +67,8 @@ def search_compiled(
         found.graph.edges.T, found.graph.by_site.tolist(), found.graph.curved.T, strict=True
     )
     graph = [
-        Parents(from_flags(edges), by_site, from_flags(bent)) for edges, by_site, bent in columns
+        Parents(from_flags(edges), by_site, from_flags(curved_ones))
+        for edges, by_site, curved_ones in columns
     ]
     return found.order.tolist(), graph
 

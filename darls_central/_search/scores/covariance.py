@@ -24,7 +24,7 @@ class Outlook(NamedTuple):
 
     score: float
     smaller: list[Parents]  # with a parent dropped or straightened, which seems to lower the score
-    # Each with the variable that it adds or bends, for all that the true likelihood might accept.
+    # Each with the variable that it adds or curves, for all that the true likelihood might accept.
     larger: list[tuple[int, Parents]]
     gains: int  # how many of those seem to lower the score
     gain_mask: VariableSet
@@ -44,16 +44,22 @@ def with_noise(sample: SampleMoments, moments: Moments) -> tuple[Floats, Floats]
 
 
 class CovarianceScores:
-    def __init__(self, sample: SampleMoments, prices: Penalties) -> None:
+    def __init__(
+        self,
+        sample: SampleMoments,
+        penalties: Penalties,
+        matrices: dict[Moments, tuple[Floats, Floats]] | None = None,
+    ) -> None:
+        """`matrices` stand in for the sample's own, as a resample's do."""
         self.sample = sample
-        self.prices = prices
+        self.penalties = penalties
         self.count = len(sample.moments)
         coding = sample.pool.coding
         self._spline_widths = coding.block_widths - coding.own_widths
-        # Adding up by this gives each variable's own columns, and then each one's bends.
+        # Adding up by this gives each variable's own columns, and then each one's splines.
         ends = (coding.block_starts + coding.own_widths)[coding.owners]
         self._parts = (coding.owners + self.count * (np.arange(coding.size) >= ends))[1:]
-        self.matrices = {
+        self.matrices = matrices or {
             moments: with_noise(sample, moments)
             for moments in dict.fromkeys((sample.everything, *sample.moments))
         }
@@ -65,25 +71,27 @@ class CovarianceScores:
     def site_penalty(self, node: int) -> float:
         others = max(self.sample.moments[node].sites - 1, 0)
         size = self.sample.pool.coding.own_widths[node] * others
-        return float(self.prices.parameter * size + self.prices.parent) * self.prices.factor(
-            node, node
-        )
+        return float(
+            self.penalties.parameter * size + self.penalties.parent
+        ) * self.penalties.factor(node, node)
 
     def edge_penalties(self, node: int) -> Floats:
         """By parent, for a straight edge."""
-        widths, prices = self.sample.pool.coding.own_widths, self.prices
-        return (prices.parameter * widths[node] * widths + prices.parent) * prices.factors(node)
+        widths, penalties = self.sample.pool.coding.own_widths, self.penalties
+        return (penalties.parameter * widths[node] * widths + penalties.parent) * penalties.factors(
+            node
+        )
 
     def spline_penalties(self, node: int) -> Floats:
         """By parent, for what a curved edge has more."""
-        coding, prices = self.sample.pool.coding, self.prices
-        price = prices.parameter * coding.own_widths[node] * prices.factors(node)
+        coding, penalties = self.sample.pool.coding, self.penalties
+        penalty = penalties.parameter * coding.own_widths[node] * penalties.factors(node)
         if not coding.families[node].quadratic:
-            price = price + tuning.LIKELY_BEND * self.sample.moments[node].rows / np.maximum(
+            penalty = penalty + tuning.COMMON_CURVE * self.sample.moments[node].rows / np.maximum(
                 self._spline_widths, 1
             )
-        return price * self._spline_widths + (
-            0 if prices.surcharges is None else prices.surcharges[node]
+        return penalty * self._spline_widths + (
+            0 if penalties.surcharges is None else penalties.surcharges[node]
         )
 
     def sites_differ(self) -> bool:
@@ -151,9 +159,9 @@ class CovarianceScores:
         pool, found, end = self.sample.pool, [], 0
         for parent, term in zip(parents.members, pool.terms(parents), strict=True):
             start, end = end, end + pool.widths[term]
-            bends = costs[self.count + parent] * parents.bends(parent)
-            options = [(start, costs[parent] + bends, parents.minus(parent))]
-            options += [(start + 1, bends, parents.plus(parent))] * parents.bends(parent)
+            splines = costs[self.count + parent] * parents.is_curved(parent)
+            options = [(start, costs[parent] + splines, parents.minus(parent))]
+            options += [(start + 1, splines, parents.plus(parent))] * parents.is_curved(parent)
             for first, cost, option in options:
                 loss = sum(uses[first:end]) / sum(uncertainties[first:end])
                 if loss * (end - first) < (1.1 if end - first == 1 else 2) * cost:
@@ -163,26 +171,29 @@ class CovarianceScores:
     def _larger(
         self, node: int, parents: Parents, gains: Floats, costs: Floats, widths: Ints
     ) -> tuple[list[tuple[int, Parents]], int, VariableSet, VariableSet]:
-        coding, prices = self.sample.pool.coding, self.prices
+        coding, penalties = self.sample.pool.coding, self.penalties
         chance = np.minimum(coding.own_widths[node] * widths / 2, costs)
-        # The true likelihood asks no more for a bend than for any other parameters.
+        # The true likelihood asks no more for a curve than for any other parameters.
         fair = costs.copy()
         fair[self.count :] = (
-            prices.parameter * coding.own_widths[node] * prices.factors(node) * self._spline_widths
+            penalties.parameter
+            * coding.own_widths[node]
+            * penalties.factors(node)
+            * self._spline_widths
         )
         bars = chance + tuning.PROMISING_SHARE * (fair - chance)
         gains[parents.members] = bars[parents.members] = costs[parents.members] = 0
-        (net, net_bends), (hope, hope_bends) = (
+        (net, net_splines), (hope, hope_splines) = (
             (costs - gains).reshape(2, -1),
             (gains - bars).reshape(2, -1),
         )
-        curved = (net_bends < 0) | (hope <= 0)
-        hope = hope + np.maximum(hope_bends, 0)
+        curved = (net_splines < 0) | (hope <= 0)
+        hope = hope + np.maximum(hope_splines, 0)
         hope[node] = 0
         candidates = np.flatnonzero(hope > 0)
-        changes = (net + net_bends * curved)[candidates].round(6).tolist()
+        changes = (net + net_splines * curved)[candidates].round(6).tolist()
         ranked = sorted(zip(changes, candidates.tolist(), strict=True))
-        gaining = sum(change < 0.1 * prices.parameter for change, _ in ranked)
-        others = [other for _, other in ranked[: max(gaining, tuning.MOST_CANDIDATES)]]
+        gaining = sum(change < 0.1 * penalties.parameter for change, _ in ranked)
+        others = [other for _, other in ranked[: max(gaining, 2 * tuning.MOST_ADDITIONS)]]
         larger = [(other, parents.plus(other, bool(curved[other]))) for other in others]
         return larger, gaining, mask_of(others[:gaining]), mask_of(others)

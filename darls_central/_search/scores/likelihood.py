@@ -2,6 +2,7 @@
 
 import math
 
+from darls_central._fitting.dane import FirstRounds
 from darls_central._fitting.moments import SampleMoments
 from darls_central._fitting.tasks import Future, spawn
 from darls_central._fitting.unpenalised import Fit, fit_node
@@ -12,10 +13,14 @@ _Key = tuple[int, Parents]
 
 
 class NodeFits:
-    """Warm starts come from the same model in `earlier` rows, or else from a model `near` it."""
+    """
+    A fit starts from the same model in `earlier` rows, from a model `near` it, or else from a round
+    of Algorithm 2. Newton's steps finish it, and their Hessian says which parents are in doubt.
+    """
 
     def __init__(self, sample: SampleMoments, earlier: "NodeFits | None" = None) -> None:
         self.sample = sample
+        self._dane = FirstRounds(sample)
         self._earlier = earlier._exact if earlier else {}
         self._exact: dict[_Key, Future[Fit | None]] = {}
         self._rough: dict[_Key, Future[Fit | None]] = {}
@@ -28,7 +33,7 @@ class NodeFits:
         return known
 
     def rough(
-        self, node: int, parents: Parents, rival: Parents, prices: Penalties
+        self, node: int, parents: Parents, rival: Parents, penalties: Penalties
     ) -> Future[Fit | None]:
         """May be given up once it cannot beat the parents `rival`, whose exact fit must be done."""
         if known := self._exact.get((node, parents)) or self._rough.get((node, parents)):
@@ -37,12 +42,12 @@ class NodeFits:
         if best is None:
             return self.exact(node, parents)
         pool = self.sample.pool
-        rival_penalty = prices.of_model(pool, node, rival, best.parameters)
+        rival_penalty = penalties.of_model(pool, node, rival, best.parameters)
         precision = pool.coding.scalings[node].precision
         loss_per_nat = self.sample.dispersion(node, best.loss) * precision
 
         def ceiling(parameters: float) -> float:
-            saving = rival_penalty - prices.of_model(pool, node, parents, parameters)
+            saving = rival_penalty - penalties.of_model(pool, node, parents, parameters)
             return best.loss + loss_per_nat * (saving + 1)
 
         family = self.sample.pool.terms(parents), parents.by_site
@@ -52,23 +57,23 @@ class NodeFits:
         )
         return known
 
-    def score(self, node: int, parents: Parents, fit: Fit | None, prices: Penalties) -> float:
+    def score(self, node: int, parents: Parents, fit: Fit | None, penalties: Penalties) -> float:
         """In nats: half of BIC, with the prior."""
         if fit is None:
             self.sample.pool.capped.add(node)
             return math.inf
-        return self.sample.cost(node, fit.loss) + prices.of_model(
+        return self.sample.cost(node, fit.loss) + penalties.of_model(
             self.sample.pool, node, parents, fit.parameters
         )
 
-    def known_scores(self, node: int, prices: Penalties) -> dict[Parents, float]:
+    def known_scores(self, node: int, penalties: Penalties) -> dict[Parents, float]:
         """Of each model that was fitted. For one that was given up, the best guess."""
         scores = {}
         for parents in self._tried[node]:
             asked = self._exact.get((node, parents)) or self._rough[node, parents]
             if asked.done and (fit := asked.value):
                 guess = fit._replace(loss=fit.loss + fit.slack)
-                scores[parents] = self.score(node, parents, guess, prices)
+                scores[parents] = self.score(node, parents, guess, penalties)
         return scores
 
     def _hint(self, node: int, parents: Parents) -> Fit | None:
@@ -84,4 +89,4 @@ class NodeFits:
                 return rough
             start = rough
         family = self.sample.pool.terms(parents), parents.by_site
-        return await fit_node(self.sample, node, *family, start)
+        return await fit_node(self.sample, node, *family, start, first_step=self._dane.from_null)

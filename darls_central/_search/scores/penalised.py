@@ -154,7 +154,7 @@ class PenalisedScorer:
         return Solved(
             Choice(
                 float(score),
-                Parents(parents, lasso.site_effects, parents & sample.pool.bendy),
+                Parents(parents, lasso.site_effects, parents & sample.pool.splined),
                 wanted,
             ),
             point,

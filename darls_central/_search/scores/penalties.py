@@ -9,7 +9,7 @@ import numpy as np
 from darls_central._fitting.moments import SampleMoments
 from darls_central._fitting.pool import Pool
 from darls_central._graphs.parents import Parents
-from darls_central._graphs.sets import members, to_flags
+from darls_central._graphs.sets import VariableSet, members, to_flags
 from darls_central._search import tuning
 from darls_common._glm import Floats
 
@@ -19,7 +19,7 @@ class Penalties(NamedTuple):
 
     parameter: float
     parent: float
-    # By pair of variables. Filled gaps and repeated rows make a gain look larger than its evidence.
+    # By pair of variables. Imputations and repeated rows make a gain look larger than it is.
     inflation: Floats | None = None
     # By child and parent: what a curved edge costs beyond its parameters.
     surcharges: Floats | None = None
@@ -27,12 +27,12 @@ class Penalties(NamedTuple):
     @classmethod
     def of(cls, sample: SampleMoments) -> "Penalties":
         # A false parent has p chances to be picked. Half of log p is the extended BIC's cost, and
-        # unlike a higher price for parameters it is no harder on variables with many levels.
+        # unlike a higher penalty for parameters it is no harder on variables with many levels.
         count = len(sample.moments)
         # A ranked variable has two tries, straight and curved. And with few rows for each variable,
         # the chances grow faster than the pairs do.
         share = (1 + len(sample.pool.coding.ranked) / count) / 2
-        share += (tuning.CROWDED_PRICE - share) * min(count / sample.rows, 1)
+        share += (tuning.CROWDED_GAMMA - share) * min(count / sample.rows, 1)
         return cls(math.log(sample.rows) / 2, share * math.log(count), sample.inflation)
 
     @property
@@ -49,33 +49,33 @@ class Penalties(NamedTuple):
         return 1.0 if self.inflation is None else float(self.inflation[node, parent])
 
     def of_model(self, pool: Pool, node: int, parents: Parents, parameters: float) -> float:
-        price = self._of_parameters(pool, node, parents, parameters)
+        penalty = self._of_parameters(pool, node, parents, parameters)
         if self.surcharges is not None and parents.curved:
-            price += float(self.surcharges[node, members(parents.curved)].sum())
-        return price
+            penalty += float(self.surcharges[node, members(parents.curved)].sum())
+        return penalty
 
-    def wary_of_curves(self, sample: SampleMoments, nats_a_row: float) -> "Penalties":
+    def with_curve_surcharge(self, sample: SampleMoments, nats_a_row: float) -> "Penalties":
         """
-        Ties, uneven noise and interactions all bend a measurement's score, and a wrong order can
+        Ties, uneven noise and interactions all curve a measurement's score, and a wrong order can
         turn that into a gain. So a curve must be strong to move the order.
         """
         coding = sample.pool.coding
-        if not sample.pool.bendy:
+        if not sample.pool.splined:
             return self
         children = [
             family.quadratic * moments.rows
             for family, moments in zip(coding.families, sample.moments, strict=True)
         ]
-        bendy = to_flags(sample.pool.bendy, coding.count)
-        return self._replace(surcharges=nats_a_row * np.outer(children, bendy))
+        splined = to_flags(sample.pool.splined, coding.count)
+        return self._replace(surcharges=nats_a_row * np.outer(children, splined))
 
-    def trusting(self, known: Sequence[Parents]) -> "Penalties":
-        """The curves of this graph cost no more than their parameters."""
+    def without_surcharge_on(self, known: Sequence[VariableSet]) -> "Penalties":
+        """Curves in these parents, by child, cost no more than their parameters."""
         if self.surcharges is None:
             return self
         surcharges = self.surcharges.copy()
         for node, parents in enumerate(known):
-            surcharges[node, members(parents.curved)] = 0
+            surcharges[node, members(parents)] = 0
         return self._replace(surcharges=surcharges)
 
     def _of_parameters(self, pool: Pool, node: int, parents: Parents, parameters: float) -> float:

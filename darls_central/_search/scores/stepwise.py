@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -40,6 +40,10 @@ class _Stepwise:
             kept.variables | self.constraints.required[node], by_site, kept.curved
         ), allowed
 
+    def at(self, penalties: Penalties) -> Self:
+        old = self.covariance
+        return replace(self, covariance=CovarianceScores(old.sample, penalties, old.matrices))
+
     def site_options(self) -> list[bool]:
         return {"none": [False], "all": [True], "auto": [False, True]}[self.site_effects]
 
@@ -50,13 +54,13 @@ class _Stepwise:
         self, node: int, larger: list[tuple[int, Parents]], allowed: VariableSet
     ) -> list[Parents]:
         """Where a node has all the parents that it may, a new one takes the place of an old one."""
-        options, swaps = [], 0
+        options = []
         for new, option in larger:
             if not allowed >> new & 1:
                 continue
             if option.size <= self.constraints.max_parents:
                 options.append(option)
-            elif (swaps := swaps + 1) <= tuning.MOST_SWAPS:
+            else:
                 options += [
                     option.minus(old) for old in self._droppable(node, option) if old != new
                 ]
@@ -95,6 +99,7 @@ class LikelihoodScorer(_Stepwise):
     hurried: Callable[[], bool] = lambda: False  # if so, a choice takes no step that is new
 
     def __post_init__(self) -> None:
+        self.screen = CovarianceScorer(self.covariance, self.constraints, self.site_effects)
         self._steps: dict[tuple[int, Parents, VariableSet], Future[tuple[Parents, float]]] = {}
 
     @classmethod
@@ -102,13 +107,16 @@ class LikelihoodScorer(_Stepwise):
         fits = NodeFits(screen.covariance.sample, earlier)
         return cls(screen.covariance, screen.constraints, screen.site_effects, fits)
 
-    @property
-    def dense(self) -> bool:
-        """Whether the start had so many edges that it raised the prices."""
-        return self.covariance.prices.parameter > Penalties.of(self.covariance.sample).parameter
-
     async def choose(self, node: int, before: VariableSet, previous: Parents) -> Choice:
         parents, allowed = self._start(node, before, previous)
+        if previous.variables & ~allowed:
+            # The covariance knows which parents would stand in for those that are lost.
+            guess = (await self.screen.choose(node, before, previous)).parents
+            wider = parents._replace(
+                variables=parents.variables | guess.variables,
+                curved=parents.curved | guess.curved & ~parents.variables,
+            )
+            parents = wider if wider.size <= self.constraints.max_parents else parents
         while True:
             promising = self.covariance.outlook(node, parents).promising_mask
             key = (node, parents, allowed & promising)
@@ -127,7 +135,7 @@ class LikelihoodScorer(_Stepwise):
 
     async def score(self, node: int, parents: Parents, near: Parents = NO_PARENTS) -> float:
         fit = await self.fits.exact(node, parents, near)
-        return self.fits.score(node, parents, fit, self.covariance.prices)
+        return self.fits.score(node, parents, fit, self.covariance.penalties)
 
     async def best_of(
         self, node: int, options: list[Parents], near: Parents = NO_PARENTS
@@ -141,27 +149,24 @@ class LikelihoodScorer(_Stepwise):
         """The parents themselves, if no neighbour is better."""
         larger = self._permitted(node, self.covariance.outlook(node, parents).larger, allowed)
         del larger[tuning.MOST_ADDITIONS :]
-        best, least, prices = parents, await self.score(node, parents), self.covariance.prices
+        score, penalties = await self.score(node, parents), self.covariance.penalties
         smaller = await self._smaller(node, parents)
-        first = (
-            smaller + self._with_site_switched(node, parents) + larger[: tuning.ADDITIONS_AT_ONCE]
-        )
-        for rivals in (first, larger[tuning.ADDITIONS_AT_ONCE :]):
-            rough = [(rival, self.fits.rough(node, rival, parents, prices)) for rival in rivals]
-            hopeful = [
-                (rival, self.fits.exact(node, rival))
-                for rival, fit in rough
-                if self.fits.score(node, rival, await fit, prices) < least
-            ]
-            for rival, fit in hopeful:
-                if (
-                    score := self.fits.score(node, rival, await fit, prices)
-                ) < least - self.resolution:
-                    best, least = rival, score
-            if best != parents:
-                return best, least
+        rivals = smaller + self._with_site_switched(node, parents) + larger
+        rough = [(rival, self.fits.rough(node, rival, parents, penalties)) for rival in rivals]
+        guesses = [
+            (self.fits.score(node, rival, await fit, penalties), rival) for rival, fit in rough
+        ]
+        hopeful = [rival for guess, rival in guesses if guess < score]
+        if len(hopeful) > 1:
+            together = _combined(parents, hopeful)
+            hopeful += [together] * (together.size <= self.constraints.max_parents)
+        best, least = parents, score
+        scores = await gather(self.score(node, rival, hopeful[0]) for rival in hopeful)
+        for rival, score in zip(hopeful, scores, strict=True):
+            if score < least - self.resolution:
+                best, least = rival, score
         # A model that is too large to fit, with all its neighbours, can only shrink.
-        return (smaller[0] if least == math.inf and smaller else parents), least
+        return (smaller[0] if least == math.inf and smaller else best), least
 
     async def _smaller(self, node: int, parents: Parents) -> list[Parents]:
         """With a parent dropped or straightened, unless the fit at hand rules that out."""
@@ -170,7 +175,7 @@ class LikelihoodScorer(_Stepwise):
         fit = await self.fits.exact(node, parents)
         if not (options and fit and fit.additive) or fit.interactions:
             return [option for *_, option in options]
-        sample, prices = self.covariance.sample, self.covariance.prices
+        sample, penalties = self.covariance.sample, self.covariance.penalties
         coding, solved = sample.pool.coding, fit.additive.problem
         owners = coding.owners[coding.columns_of(solved.parents)].repeat(coding.predictors[node])
         hessian = fit.additive.hessian / sample.dispersion(node, fit.loss) / coding.precisions[node]
@@ -180,8 +185,10 @@ class LikelihoodScorer(_Stepwise):
             places = np.flatnonzero(owners == parent)[skipped * coding.predictors[node] :]
             slopes = solved.coefficients.ravel()[places]
             wald = slopes @ np.linalg.solve(covariance[places[:, None], places], slopes) / 2
-            price = (prices.parameter * len(places) + prices.parent) * prices.factor(node, parent)
-            if wald < tuning.HOPELESS_REMOVAL * price:
+            penalty = (penalties.parameter * len(places) + penalties.parent) * penalties.factor(
+                node, parent
+            )
+            if wald < tuning.HOPELESS_REMOVAL * penalty:
                 hopeful.append(option)
         return hopeful
 
@@ -192,3 +199,14 @@ class LikelihoodScorer(_Stepwise):
         increase = outlook(node, switched).score - outlook(node, parents).score
         doubt = (0.6 if switched.by_site else 2) * self.covariance.site_penalty(node)
         return [switched] if increase < doubt else []
+
+
+def _combined(parents: Parents, neighbours: list[Parents]) -> Parents:
+    """With all their changes at once, which saves the rounds of making them one by one."""
+    variables = by_site = curved = 0
+    for other in neighbours:
+        variables |= other.variables ^ parents.variables
+        by_site |= other.by_site ^ parents.by_site
+        curved |= other.curved ^ parents.curved
+    variables ^= parents.variables
+    return Parents(variables, parents.by_site != by_site, (curved ^ parents.curved) & variables)

@@ -17,6 +17,7 @@ from darls_central._graphs.sets import (
 )
 from darls_central._result.records import Direction
 from darls_central._search import tuning
+from darls_central._search.orders.ordering import permitted_order
 from darls_central._search.scores.stepwise import LikelihoodScorer
 from darls_central._study.knowledge import Constraints
 
@@ -42,18 +43,23 @@ async def orient(
     sample, constraints = scorer.covariance.sample, scorer.constraints
     labels = label_by_structure(sample, constraints, parents)
     open_edges = [edge for edge, label in labels.items() if label not in ("structure", "knowledge")]
-    chosen, doubted, clear = list(parents), set(), set()
+    chosen, leads = list(parents), dict[Arc, float]()
     for masks, gaps in await gather(
         _weigh(scorer, parents, component) for component in _components(open_edges)
     ):
         for node, mask in masks.items():
             chosen[node] = mask
-        clear |= {edge for edge, gap in gaps.items() if gap >= tuning.CLEAR_GAP}
-        doubted |= {edge for edge, gap in gaps.items() if gap < tuning.CLEAR_GAP}
+        leads |= gaps
+    if not _is_permitted({}, chosen, constraints):  # no one component broke the tiers, but two did
+        return list(parents), labels
     labels = label_by_structure(sample, constraints, chosen)
-    labels |= {edge: "likelihood" for edge in clear if labels[edge] == "undetermined"}
-    # An experiment on a handful of rows fixes a direction in principle only.
-    return chosen, labels | dict.fromkeys(doubted, "undetermined")
+    for edge, lead in leads.items():
+        if lead < tuning.CLEAR_GAP:
+            # An experiment on a handful of rows fixes a direction in principle only.
+            labels[edge] = "undetermined"
+        elif labels[edge] == "undetermined":
+            labels[edge] = "likelihood" if lead < math.inf else "knowledge"
+    return chosen, labels
 
 
 def _experiment_tells(sample: SampleMoments, first: int, second: int) -> bool:
@@ -87,25 +93,29 @@ async def _weigh(
     dags = _equivalents({node: parents[node].variables for node in nodes}, edges)
     if dags is None:
         return {}, {}
+    dags = [dag for dag in dags if _is_permitted(dag, parents, scorer.constraints)]
     # Turning an edge round can move the need for site effects from one end to the other.
     options = {parents[node].by_site for node in nodes}
     options |= {False} if scorer.site_effects == "auto" else set()
     families = dict.fromkeys((node, dag[node]) for dag in dags for node in nodes)
-    bendy = scorer.covariance.sample.pool.bendy
+    splined = scorer.covariance.sample.pool.splined
 
     def forms(node: int, mask: VariableSet) -> list[Parents]:
         """A curved edge may be curved the other way round too."""
         kept = parents[node].curved & mask
-        turned = mask_of(j for j in members(mask & bendy) if parents[j].bends(node))
-        return [Parents(mask, site, bent) for site in options for bent in {kept, kept | turned}]
+        turned = mask_of(j for j in members(mask & splined) if parents[j].is_curved(node))
+        return [
+            Parents(mask, site, curved_ones)
+            for site in options
+            for curved_ones in {kept, kept | turned}
+        ]
 
     asked = {
         (node, mask): spawn(scorer.best_of(node, forms(node, mask), parents[node]))
         for node, mask in families
-        if mask.bit_count() <= scorer.constraints.max_parents
     }
     best = {family: await answer for family, answer in asked.items()}
-    scores = np.array([sum(best.get(key, (math.inf,))[0] for key in dag.items()) for dag in dags])
+    scores = np.array([sum(best[key][0] for key in dag.items()) for dag in dags])
     scores -= scores.min()
     kept = np.array([[dag[child] >> parent & 1 for parent, child in edges] for dag in dags], bool)
 
@@ -120,6 +130,18 @@ async def _weigh(
         lead = scores.min(where=~agrees, initial=np.inf) - scores[agrees].min()
         gaps[edge if column[pick] else edge[::-1]] = float(lead)
     return {node: best[node, mask][1] for node, mask in dags[pick].items()}, gaps
+
+
+def _is_permitted(
+    dag: dict[int, VariableSet], graph: Sequence[Parents], constraints: Constraints
+) -> bool:
+    """A path through variables in no tier could otherwise run from a late tier to an early one."""
+    if any(mask.bit_count() > constraints.max_parents for mask in dag.values()):
+        return False
+    if not any(constraints.tiers):
+        return True
+    whole = [Parents(dag[j]) if j in dag else parents for j, parents in enumerate(graph)]
+    return len(permitted_order(range(len(graph)), whole, constraints)) == len(graph)
 
 
 def _equivalents(

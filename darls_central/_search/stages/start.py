@@ -1,27 +1,22 @@
 """The starting order, from the pooled covariance alone."""
 
-from collections import deque
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from random import Random
 
-import numpy as np
-
 from darls_central._fitting.moments import SampleMoments
+from darls_central._fitting.unpenalised import least_squares
 from darls_central._graphs.parents import Parents, edges_of
 from darls_central._graphs.sets import (
-    members,
     sorted_along,
 )
 from darls_central._search import kernel, tuning
-from darls_central._search.orders.annealing import affordable_steps, anneal, cooling, descend
-from darls_central._search.orders.moves import best_reinsertion, random_move
+from darls_central._search.orders.annealing import anneal
 from darls_central._search.orders.ordering import Ordering
-from darls_central._search.plan import Watcher
+from darls_central._search.orders.perturbations import perturbation, reinsert
+from darls_central._search.plan import Plan, Watcher
 from darls_central._search.scores.compiled import (
     kernel_problem,
     search_compiled,
-    without_hopeless_bends,
 )
 from darls_central._search.scores.covariance import CovarianceScores
 from darls_central._search.scores.penalties import Penalties
@@ -29,15 +24,18 @@ from darls_central._search.scores.stepwise import CovarianceScorer
 from darls_central._study.knowledge import Constraints
 from darls_central._study.settings import SiteEffects
 
+# For a graph that is only a means to an end, or a search from a good order.
+PILOT_RESTARTS = 3
+
 
 def covariance_scorer(
     sample: SampleMoments,
     constraints: Constraints,
     site_effects: SiteEffects,
-    prices: Penalties | None = None,
+    penalties: Penalties | None = None,
 ) -> CovarianceScorer:
-    covariance = CovarianceScores(sample, prices or Penalties.of(sample))
-    # Specified once, so that alike sites cost nothing.
+    covariance = CovarianceScores(sample, penalties or Penalties.of(sample))
+    # Decided once, so that alike sites cost nothing.
     alike = site_effects == "auto" and not covariance.sites_differ()
     return CovarianceScorer(covariance, constraints, "none" if alike else site_effects)
 
@@ -49,113 +47,87 @@ async def order_by_covariance(
     restarts: int | None = None,
     near: Ordering | None = None,
 ) -> Ordering:
-    """Move single variables to their best place, then kick the best order and do so again."""
-    if not kernel.available():
-        return await _without_kernel(scorer, rng)
-    order, graph = search_compiled(
-        without_hopeless_bends(kernel_problem(scorer)),
-        rng.getrandbits(32),
-        restarts,
-        near.order if near else None,
-        near.parents if near else None,
-        seconds=watcher.seconds_left(),
-        progress=lambda _: watcher.step(0),
+    warm = None if near is None else (near.order, near.parents)
+    return await Ordering.of(scorer, *await search_covariance(scorer, rng, watcher, restarts, warm))
+
+
+async def search_covariance(
+    scorer: CovarianceScorer,
+    rng: Random,
+    watcher: Watcher,
+    restarts: int | None,
+    near: tuple[list[int], list[Parents]] | None,
+) -> tuple[list[int], list[Parents]]:
+    """Algorithm 1 with perturbations for proposals: by the kernel, or more slowly without it."""
+    problem = kernel_problem(scorer)
+    if kernel.available():
+        order, graph = near or (None, None)
+        seed, seconds = rng.getrandbits(32), watcher.seconds_left()
+        found = search_compiled(
+            problem, seed, restarts, order, graph, seconds, lambda _: watcher.step(0)
+        )
+        watcher.out_of_time()  # for the record, if the kernel was cut short
+        return found
+    start = await (
+        Ordering.of(scorer, *near) if near else score_order(scorer, kernel.first_order(problem))
     )
-    watcher.out_of_time()  # for the record, if the kernel was cut short
-    return await Ordering.of(scorer, order, graph)
+    nodes = range(len(start.order))
+    await reinsert(start, nodes, rng)
+    temperatures = [0.0] * kernel.perturbations(len(nodes), restarts)
+    best = await anneal(start, perturbation, temperatures, rng, stop=watcher.out_of_time)
+    await reinsert(best, nodes, rng)
+    return best.order, best.parents
 
 
-async def find_starts(
-    fair: CovarianceScorer, rng: Random, watcher: Watcher
-) -> tuple[CovarianceScorer, list[Ordering]]:
-    """The scorer to go on with; the best order on the covariance, and any rival worth true fits."""
-    sample, prices = fair.covariance.sample, fair.covariance.prices
-    exact = all(family.quadratic for family in sample.pool.coding.families)
-    scorer, rough = fair, None
-    if sample.pool.bendy or not exact:
-        wary = prices.wary_of_curves(sample, tuning.DOUBTFUL_BEND)
-        rough = await _rough_order(_at_penalties(fair, wary), rng, watcher)
-        curved = sum(parents.curved.bit_count() for parents in rough.parents)
-        if curved > tuning.FEW_CURVES * len(edges_of(rough.parents)):
-            wary = prices.wary_of_curves(sample, tuning.LIKELY_BEND)
-            rough = await _rough_order(_at_penalties(fair, wary), rng, watcher, rough)
-        curves = (await Ordering.of(fair, rough.order, rough.parents)).parents
-        scorer = _at_penalties(fair, wary.trusting(curves))
-    start = await order_by_covariance(scorer, rng, watcher, near=rough)
-
-    # Most edges of a dense graph are slight, and stand in for misfit or for a hidden cause.
-    if (density := len(edges_of(start.parents)) / len(start.order)) > tuning.SPARSE:
-        factor = min(1 + tuning.DENSE_SURCHARGE * (density - tuning.SPARSE), tuning.MOST_SURCHARGE)
-        scorer = _at_penalties(scorer, scorer.covariance.prices.scaled(factor))
-        start = await order_by_covariance(scorer, rng, watcher, tuning.FURTHER_RESTARTS, start)
-    return scorer, [start] if exact or rough is None else [start, rough]
+async def find_start(
+    sample: SampleMoments, plan: Plan, rng: Random, watcher: Watcher
+) -> tuple[CovarianceScorer, Ordering]:
+    """The scorer to go on with, and π₀: the order that is given, or the best on the covariance."""
+    coding = sample.pool.coding
+    gaussian = [j for j, family in enumerate(coding.families) if family.quadratic]
+    shared = plan.equal_variance and gaussian
+    if shared:  # some Gaussian node has no Gaussian parent, and is likely the least spread
+        sample = sample.with_gaussian_variance(min(coding.scalings[j].unit for j in gaussian) ** 2)
+    scorer = covariance_scorer(sample, plan.constraints, plan.site_effects)
+    if plan.order:
+        start = await score_order(scorer, plan.order)
+    else:
+        scorer, start = await _best_on_covariance(scorer, rng, watcher)
+    if shared and (variance := _common_variance(sample, gaussian, start.parents)) > 0:
+        sample, penalties = sample.with_gaussian_variance(variance), scorer.covariance.penalties
+        scorer = covariance_scorer(sample, plan.constraints, plan.site_effects, penalties)
+    return scorer, start
 
 
-async def _rough_order(
-    scorer: CovarianceScorer, rng: Random, watcher: Watcher, near: Ordering | None = None
-) -> Ordering:
-    """From the strong edges alone."""
-    prices, rows = scorer.covariance.prices, scorer.covariance.sample.rows
-    strong = _at_penalties(
-        scorer, prices._replace(parent=prices.parent + tuning.DOUBTFUL_EDGE * rows)
-    )
-    return await order_by_covariance(strong, rng, watcher, tuning.FURTHER_RESTARTS, near)
+async def _best_on_covariance(
+    scorer: CovarianceScorer, rng: Random, watcher: Watcher
+) -> tuple[CovarianceScorer, Ordering]:
+    """Two penalties depend on the graph itself, which is then searched again."""
+    sample, penalties = scorer.covariance.sample, scorer.covariance.penalties
+    scorer = scorer.at(penalties.with_curve_surcharge(sample, tuning.RARE_CURVE))
+    best = await order_by_covariance(scorer, rng, watcher)
+    curves = sum(parents.curved.bit_count() for parents in best.parents)
+    if curves > tuning.COMMON_SHARE * len(edges_of(best.parents)):
+        scorer = scorer.at(penalties.with_curve_surcharge(sample, tuning.COMMON_CURVE))
+        best = await order_by_covariance(scorer, rng, watcher, near=best)
+    if (excess := len(edges_of(best.parents)) / len(best.order) - tuning.SPARSE) > 0:
+        scorer = scorer.at(
+            scorer.covariance.penalties.scaled(min(1 + excess, tuning.MOST_SURCHARGE))
+        )
+        best = await order_by_covariance(scorer, rng, watcher, PILOT_RESTARTS, best)
+    return scorer, best
 
 
-def _at_penalties(scorer: CovarianceScorer, prices: Penalties) -> CovarianceScorer:
-    return replace(scorer, covariance=CovarianceScores(scorer.covariance.sample, prices))
-
-
-async def _without_kernel(scorer: CovarianceScorer, rng: Random) -> Ordering:
-    """Where no C compiler was found: slower, with short spells of annealing for the kicks."""
-    ordering = await score_order(scorer, _chain_of_correlations(scorer))
-    await _reinsert(ordering, ordering.order)
-    steps, price = (
-        affordable_steps(ordering, tuning.START_STEPS_PER_VARIABLE),
-        scorer.covariance.prices.edge,
-    )
-    temperatures = [price * share for share in cooling(*tuning.START_TEMPERATURES, steps)]
-    for _ in range(tuning.START_CYCLES):
-        ordering = await descend(await anneal(ordering, random_move, temperatures, rng))
-        await _reinsert(ordering, rng.sample(ordering.order, len(ordering.order)))
-    return ordering
+def _common_variance(sample: SampleMoments, nodes: list[int], graph: list[Parents]) -> float:
+    """Of the residuals, in the files' units."""
+    pool, squares = sample.pool, 0.0
+    for j in nodes:
+        loss = least_squares(sample, j, pool.terms(graph[j]), graph[j].by_site)[0]
+        squares += 2 * loss * pool.coding.scalings[j].unit ** 2
+    return squares / max(sum(sample.moments[j].rows for j in nodes), 1)
 
 
 async def score_order(scorer: CovarianceScorer, order: Sequence[int]) -> Ordering:
     # Where sites differ, the site is a confounder until shown otherwise.
+    order = sorted_along(order, scorer.constraints.earlier)
     return await Ordering.of(scorer, order, [Parents(by_site=True)] * len(order))
-
-
-async def _reinsert(ordering: Ordering, nodes: Iterable[int]) -> None:
-    """After each gain, the variables that it touched are tried again."""
-    queue = deque(nodes)
-    while queue:
-        if change := await best_reinsertion(ordering, queue.popleft()):
-            touched = 0
-            for node, choice in change.choices.items():
-                if choice.parents != ordering.choices[node].parents:
-                    touched |= (
-                        1 << node
-                        | choice.parents.variables
-                        | ordering.choices[node].parents.variables
-                    )
-            ordering.apply(change)
-            queue.extend([node for node in members(touched) if node not in queue])
-
-
-def _chain_of_correlations(scorer: CovarianceScorer) -> list[int]:
-    """Each variable is the one that those before it explain best, so that weak links come last."""
-    coding = scorer.covariance.sample.pool.coding
-    residual = scorer.covariance.pooled(scorer.site_effects != "none").copy()
-    starts = coding.block_starts
-    total = np.add.reduceat(residual.diagonal(), starts)
-    spare = -np.add.reduceat((residual**2).sum(axis=0), starts) / total**2 * coding.block_widths
-    order: list[int] = []
-    for _ in starts:
-        spare[order] = np.inf
-        order.append(int(spare.round(9).argmin()))
-        block = coding.block(order[-1])
-        pivot = residual[block, block] + 1e-9 * np.eye(block.stop - block.start)
-        residual -= residual[:, block] @ np.linalg.solve(pivot, residual[block])
-        spare = np.add.reduceat(residual.diagonal(), starts) / total
-    return sorted_along(order, scorer.constraints.required)

@@ -23,6 +23,7 @@ typedef struct {
     const double *rows, *fixed_variances, *site_penalties;
     const double *edge_penalties, *spline_penalties;
     const uint8_t *required;
+    const int32_t *tiers; /* 0 for none. Every order keeps the tiers in turn */
 } Problem;
 
 typedef struct {
@@ -112,6 +113,10 @@ static inline size_t pair(const Problem *problem, int child, int parent) {
     return (size_t)child * problem->variables + parent;
 }
 
+static inline int in_earlier_tier(const Problem *problem, int variable, int other) {
+    return problem->tiers[variable] && problem->tiers[variable] < problem->tiers[other];
+}
+
 static inline int width_of(const Problem *problem, int variable, int shape) {
     if (shape == CURVED) return problem->starts[variable + 1] - problem->starts[variable];
     return shape == STRAIGHT ? problem->widths[variable] : 0;
@@ -157,7 +162,7 @@ int reinsert(Walker *walker, int variable);
 /* classes.c */
 double log_class_size(Walker *walker);
 
-/* kicks.c */
-void kick(Walker *walker);
+/* perturbations.c */
+void perturb(Walker *walker);
 
 #endif

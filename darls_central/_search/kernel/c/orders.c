@@ -42,6 +42,7 @@ static void walk(Walker *walker, int variable, int way, Stop *best) {
     double increase = 0;
     for (int place = home / 2 + way; place >= 0 && place < problem->variables; place += way) {
         int other = walker->now.order[place];
+        if (in_earlier_tier(problem, way > 0 ? variable : other, way > 0 ? other : variable)) break;
         Family *theirs = walker->passed[other] = walker->now.families[other];
         int mine_may_change = concerns(own, other), theirs_may_change = concerns(theirs, variable);
         if (!mine_may_change && !theirs_may_change) continue;

@@ -32,7 +32,7 @@ static void offer(const Regression *fit, int parent, int shape, double ratio) {
     double gain = saved - fit->weight * (fit->fixed ? ratio - 1 : log(ratio));
     double steps = gain / problem->resolution;
     if (!(steps >= 1 || fit->overfull)) return;
-    /* The odd offset keeps round numbers, such as a price alone, off the boundaries. */
+    /* The odd offset keeps round numbers, such as a penalty alone, off the boundaries. */
     steps = steps < 2e9 ? steps > -2e9 ? steps + 0.382 : -2e9 : 2e9;
     family->moves[family->move_count++] = (Move){{parent, shape}, (int32_t)steps};
 }
@@ -130,16 +130,16 @@ static void offer_additions(const Regression *fit) {
     for (int parent = 0; parent < problem->variables; parent++) {
         int held = scorer->shapes[parent], shape = ABSENT;
         if (held == CURVED || edge_penalties[parent] == INFINITY) continue;
-        int j = problem->starts[parent], bends = j + problem->widths[parent];
-        double lost = 0, common = 0, price = held ? 0 : edge_penalties[parent];
-        for (; j < bends; j++) lost += taken[j], common += shared[j];
-        if (!held && weight * common > price * (floors[2 * parent] - lost - common))
+        int j = problem->starts[parent], splines = j + problem->widths[parent];
+        double lost = 0, common = 0, penalty = held ? 0 : edge_penalties[parent];
+        for (; j < splines; j++) lost += taken[j], common += shared[j];
+        if (!held && weight * common > penalty * (floors[2 * parent] - lost - common))
             shape = STRAIGHT;
         if (spline_penalties[parent] < INFINITY) {
             if (held) lost = common = 0;
             for (; j < problem->starts[parent + 1]; j++) lost += taken[j], common += shared[j];
-            price += spline_penalties[parent];
-            if (weight * common > price * (floors[2 * parent + 1] - lost - common)) shape = CURVED;
+            penalty += spline_penalties[parent];
+            if (weight * common > penalty * (floors[2 * parent + 1] - lost - common)) shape = CURVED;
         }
         if (shape != ABSENT) offer_growth(fit, parent, shape);
     }
@@ -177,11 +177,11 @@ static void offer_removals(const Regression *fit) {
     for (int i = 0; i < count; i++) place_of[fit->factor->pivots[i]] = i;
     for (const Edge *edge = family->edges; edge < family->edges + family->edge_count; edge++) {
         int size = width_of(problem, edge->parent, edge->shape), whole = ABSENT;
-        int bends = size - problem->widths[edge->parent];
-        /* Backwards, so that the bends come first. */
+        int splines = size - problem->widths[edge->parent];
+        /* Backwards, so that the splines come first. */
         const int *last = place_of + problem->starts[edge->parent] + size - 1;
         if (problem->required[pair(problem, family->child, edge->parent)])
-            size = bends, whole = STRAIGHT;
+            size = splines, whole = STRAIGHT;
         double *without = scorer->grams, *with = without + size * size;
         for (int i = 0; i < size; i++)
             for (int j = 0; j <= i; j++) {
@@ -193,7 +193,7 @@ static void offer_removals(const Regression *fit) {
                 for (; k < count; k++) sum += a[k] * b[k];
                 with[i * size + j] = sum;
             }
-        offer_block(fit, edge->parent, size, bends, STRAIGHT, whole);
+        offer_block(fit, edge->parent, size, splines, STRAIGHT, whole);
     }
 }
 

@@ -1,4 +1,7 @@
-/* Iterated local search over orders, in slices. These are the functions that Python calls. */
+/*
+ * Algorithm 1 at temperature 0, in slices. A proposal is a perturbation, repaired by reinsertions.
+ * These are the functions that Python calls.
+ */
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -18,7 +21,7 @@ typedef enum { FITTING, SEARCHING, FINISHED, OUT_OF_MEMORY } Status;
 /* Filled by search.py. The arrays hold the start, and after `darls_report` the best so far. */
 typedef struct {
     int32_t keep_order;
-    int64_t kicks, kicks_done, memo_bytes;
+    int64_t steps, steps_done, memo_bytes;
     uint64_t seed;
     int32_t *order;
     uint8_t *shapes; /* [child][parent] */
@@ -33,7 +36,7 @@ typedef struct {
     double least;  /* the lowest score that `best` has had, less the log of its class's size */
     int fitted;    /* children that have their first parents */
     int unswept;   /* whether anything has moved since all variables were last tried */
-    int kicked;    /* whether a kick awaits judgement */
+    int proposed;    /* whether a proposal awaits judgement */
 } Search;
 
 static double score_of(const Ordering *ordering, int count) {
@@ -49,17 +52,17 @@ static void copy_ordering(Ordering *to, const Ordering *from, size_t count) {
 }
 
 /*
- * A tie is taken too, so that the search drifts among equivalent graphs. Only a kick is ever undone:
- * a sweep that was undone for its class's sake would be made again without end.
+ * A tie is taken too, so that the search drifts among equivalent graphs. Only a proposal is ever
+ * undone: a sweep that was undone for its class's sake would be made again without end.
  */
 static void keep_the_better(Search *search) {
     int count = search->walker.scorer.problem.variables;
     double score = score_of(&search->walker.now, count) - log_class_size(&search->walker);
-    if (!search->kicked || score < search->least) search->least = score;
+    if (!search->proposed || score < search->least) search->least = score;
     if (score <= search->least + search->walker.scorer.problem.resolution)
         copy_ordering(&search->best, &search->walker.now, count);
     else copy_ordering(&search->walker.now, &search->best, count);
-    search->kicked = 0;
+    search->proposed = 0;
 }
 
 static void fit_next_child(Search *search) {
@@ -74,13 +77,13 @@ static void fit_next_child(Search *search) {
     if (search->fitted == scorer->problem.variables) keep_the_better(search);
 }
 
-/* Repairing a kick costs more with each parent, so a dense graph gets fewer. */
-static int64_t affordable_kicks(const Search *search) {
+/* Repairing a perturbation costs more with each parent, so a dense graph gets fewer. */
+static int64_t affordable_steps(const Search *search) {
     int count = search->walker.scorer.problem.variables;
     double edges = 0, sparse = SPARSE_EDGES_PER_VARIABLE * count;
     for (int j = 0; j < count; j++) edges += search->best.families[j]->edge_count;
     double share = edges > sparse ? sparse * sparse / (edges * edges) : 1;
-    return (int64_t)ceil(share * search->job->kicks);
+    return (int64_t)ceil(share * search->job->steps);
 }
 
 static Status step(Search *search) {
@@ -103,14 +106,14 @@ static Status step(Search *search) {
         return SEARCHING;
     }
     keep_the_better(search);
-    /* The agenda can miss a gain, so before the kicks and after them every variable is tried. */
-    if (search->unswept && (job->kicks_done == 0 || job->kicks_done == job->kicks)) {
+    /* The agenda can miss a gain, so before the steps and after them every variable is tried. */
+    if (search->unswept && (job->steps_done == 0 || job->steps_done == job->steps)) {
         search->unswept = 0;
         for (int j = 0; j < count; j++) add_to_agenda(agenda, j);
-    } else if (job->kicks_done < job->kicks) {
-        if (job->kicks_done++ == 0) job->kicks = affordable_kicks(search);
-        search->unswept = search->kicked = 1;
-        kick(&search->walker);
+    } else if (job->steps_done < job->steps) {
+        if (job->steps_done++ == 0) job->steps = affordable_steps(search);
+        search->unswept = search->proposed = 1;
+        perturb(&search->walker);
     } else return FINISHED;
     return SEARCHING;
 }

@@ -1,8 +1,8 @@
 /*
- * Shaking an order out of a local optimum.
+ * The proposals of the search on a covariance.
  *
- * FLOP swaps about log p random pairs, and keeps or discards them together. Here a kick turns a
- * few neighbouring edges round, so it is cheap to repair and is judged on its own.
+ * FLOP swaps about log p random pairs, and keeps or discards them together. Here a perturbation
+ * turns a few neighbouring edges round, so it is cheap to repair and is judged on its own.
  */
 #include <string.h>
 
@@ -14,28 +14,34 @@ typedef enum { ADVANCE_LATE, DELAY_EARLY } Way;
 
 /*
  * Marks who must go along with the variable that moves, so that edges keep their direction:
- * required edges always, and with `whole_graph` all but those of the variable that is passed.
+ * the tiers and required edges always, and with `whole_graph` all edges but those of the variable
+ * that is passed.
  */
 static void mark_carried(Walker *walker, int early, int late, Way way, int whole_graph) {
     const Problem *problem = &walker->scorer.problem;
     const Ordering *now = &walker->now;
     int first = now->rank[early] / 2, last = now->rank[late] / 2, ahead = way == ADVANCE_LATE;
     memset(walker->carried, 0, problem->variables);
-    walker->carried[ahead ? late : early] = 1;
+    int extreme = ahead ? late : early; /* the first of those carried that has a tier */
+    walker->carried[extreme] = 1;
     for (int i = 0; i <= last - first; i++) {
         const Family *family = now->families[now->order[ahead ? last - i : first + i]];
+        int child = family->child;
+        if (in_earlier_tier(problem, ahead ? child : extreme, ahead ? extreme : child))
+            walker->carried[child] = 1;
         for (int k = 0; k < family->edge_count; k++) {
-            int child = family->child, parent = family->edges[k].parent;
+            int parent = family->edges[k].parent;
             int puller = ahead ? child : parent, pulled = ahead ? parent : child;
             if (!walker->carried[puller]) continue;
             if ((whole_graph && pulled != (ahead ? early : late)) ||
                 problem->required[pair(problem, child, parent)])
                 walker->carried[pulled] = 1;
         }
+        if (walker->carried[child] && !problem->tiers[extreme]) extreme = child;
     }
 }
 
-/* Puts `late` before `early`, unless required edges forbid it. */
+/* Puts `late` before `early`, unless the tiers or required edges forbid it. */
 static void tuck(Walker *walker, int early, int late, Way way, int whole_graph) {
     Ordering *now = &walker->now;
     int first = now->rank[early] / 2, last = now->rank[late] / 2, count = 0;
@@ -62,7 +68,7 @@ static void swap(Walker *walker, int one, int other) {
         tuck(walker, early, last_between, DELAY_EARLY, 0);
 }
 
-void kick(Walker *walker) {
+void perturb(Walker *walker) {
     const Agenda *touched = &walker->agenda;
     int count = walker->scorer.problem.variables;
     for (int left = 1 + draw(walker, MOST_TUCKS); left > 0; left--) {
