@@ -48,7 +48,7 @@ async def estimate(
     pool, node, problem = sample.pool, start.node, start
     family, size = pool.coding.families[node], parameters_of(start).size
     threshold = _DIVERGING_STEP_FROM_PRIOR if pool.prior else _DIVERGING_STEP
-    specified = _SETTLED_STEP if session.together is None else _SETTLED_STEP_WITH_GAPS
+    least_step = _SETTLED_STEP if session.together is None else _SETTLED_STEP_WITH_GAPS
     hessians = []
     for _ in range(_MOST_STEPS if pool.prior else 1):
         _, gradient, hessian = await pool.ask(CURVATURE, problem)
@@ -66,7 +66,7 @@ async def estimate(
             problem, hessian = start, hessians[0]
             break
         problem = moved
-        if np.abs(step).max() < specified or family.quadratic:
+        if np.abs(step).max() < least_step or family.quadratic:
             break
     unknown = diverging | unidentified
     if stuck and pool.prior and not family.dispersed:
