@@ -26,6 +26,10 @@ _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\u00ad\x1a"))
 _YES_NO = dict.fromkeys(("1", "yes", "true", "y", "t"), "1") | dict.fromkeys(
     ("0", "no", "false", "n", "f"), "0"
 )
+_NAMES_A_CLUSTER = re.compile(
+    r"(.* )?(clinic|cluster|practice|ward|cent(re|er)|hospital|school|village|household|doctor"
+    r"|physician|surgeon|provider|therapist) ?(id|no|nr|code|key|name|number)?"
+)
 
 
 def tidy(text: str) -> str:
@@ -42,6 +46,12 @@ def name_key(text: str) -> str:
 
 
 @lru_cache(maxsize=4096)
+def names_a_cluster(name: str) -> bool:
+    """Whether a column's name is that of a place or a carer, which many patients share."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", name).strip().lower()
+    return bool(_NAMES_A_CLUSTER.fullmatch(words))
+
+
 def as_number(label: str) -> float | None:
     """The finite number that a tidy label spells, if any."""
     # The pattern takes quadratic time to refuse a very long run of digits.

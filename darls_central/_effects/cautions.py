@@ -1,6 +1,5 @@
 """What the data may have done to an effect. Each caution is a function in `_CAUTIONS`."""
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,17 +9,13 @@ from darls_central._effects.setting import SCARCE, Setting
 from darls_central._effects.table_one import quantiles
 from darls_central._result.effect_records import Effect
 from darls_common._doubts import doubts_about, study_fix
-from darls_common._labels import name_key
+from darls_common._labels import name_key, names_a_cluster
 from darls_common._spec.features import PRODUCTS
 from darls_common._sums.kinds.influence import INFLUENCE
 
 # The upper ventile lies this many times as far from the median as the lower: a lognormal's ratio
 # at σ = 0.7.
 _SKEWED = 3.0
-_NAMES_A_CLUSTER = re.compile(
-    r"(.* )?(clinic|cluster|practice|ward|cent(re|er)|hospital|school|village|household|doctor"
-    r"|physician|surgeon|provider|therapist) ?(id|no|nr|code|key|name|number)?"
-)
 
 
 def cautions_on(setting: Setting, effect: Effect) -> Iterator[str]:
@@ -69,9 +64,8 @@ def _clusters(setting: Setting, used: set[str]) -> Iterator[str]:
     # Three or four wards are a variable, and too few to be clusters.
     many = [each.variable.name for each in agreement.variables if len(each.variable.levels) > 4]
     for name in (*agreement.left_out, *many):
-        words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", name).strip().lower()
         if (
-            _NAMES_A_CLUSTER.fullmatch(words)
+            names_a_cluster(name)
             and name not in used
             and name_key(name) not in setting.grounds.excluded
         ):

@@ -118,4 +118,4 @@ def _with_gaps(hessian: Floats, between_imputations: Floats) -> Floats:
 
 def _few_people(session: Session, parameters: int) -> float:
     """A sandwich is too narrow by about this much."""
-    return session.people / max(session.people - parameters, session.people / 2)
+    return session.clusters / max(session.clusters - parameters, session.clusters / 2)

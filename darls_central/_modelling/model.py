@@ -73,7 +73,7 @@ class Session:
 
     @property
     def has_people(self) -> bool:
-        return self.extended and any(site.people for site in self.agreement.sites)
+        return self.extended and any(site.people or site.clusters for site in self.agreement.sites)
 
 
 @dataclass(frozen=True, eq=False)

@@ -60,7 +60,9 @@ async def check_study(
     model = Model.as_agreed(session)
     if behind:
         model = _as_first_released(model, flexible, sites, stages.progress)
-    if not extended and (repeating := [site.name for site in agreement.sites if site.people]):
+    if not extended and (
+        repeating := [site.name for site in agreement.sites if site.people or site.clusters]
+    ):
         remedy = sites.abilities.remedy(FLEXIBLE) or "use the default preset"
         stages.progress.warn(
             f"At {listed(repeating)} a person has several rows, but this run takes each row for "

@@ -80,6 +80,7 @@ def impute(
         copied,
         weights,
         imputed,
+        None if rows.clusters is None else rows.clusters[origins],
     )
 
 

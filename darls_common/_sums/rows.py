@@ -31,10 +31,13 @@ class Rows:
     # Sampling weights, above 0. Over all sites they add up to the effective number of rows.
     weights: NDArray[np.float64] | None = None
     imputed: Mapping[int, NDArray[np.bool_]] = field(default_factory=dict)  # by variable with gaps
+    clusters: NDArray[np.int64] | None = None  # such as clinics, numbered as `people` are
 
     @property
     def persons(self) -> NDArray[np.int64] | None:
-        """What ties rows together, if anything: one person, or else one row of the table."""
+        """What ties rows together, if anything: a cluster, a person, or one row of the table."""
+        if self.clusters is not None:
+            return self.clusters
         return self.origins if self.people is None else self.people
 
 

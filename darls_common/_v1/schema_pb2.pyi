@@ -222,14 +222,16 @@ class Column(_message.Message):
     def __init__(self, name: _Optional[str] = ..., kind: _Optional[_Union[Column.Kind, str]] = ..., missing_rows: _Optional[int] = ..., malformed_rows: _Optional[int] = ..., labels: _Optional[_Iterable[str]] = ..., has_unnamed: _Optional[bool] = ..., measured: _Optional[bool] = ..., whole: _Optional[bool] = ..., non_negative: _Optional[bool] = ..., positive: _Optional[bool] = ..., zero_or_one: _Optional[bool] = ..., magnitude: _Optional[int] = ..., constant_tag: _Optional[int] = ..., readings: _Optional[_Iterable[_Union[Reading, str]]] = ..., unit: _Optional[str] = ..., spellings: _Optional[_Iterable[str]] = ..., as_written: _Optional[bool] = ..., checks: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Inspection(_message.Message):
-    __slots__ = ("rows_used", "findings", "people")
+    __slots__ = ("rows_used", "findings", "people", "people_in_clusters")
     ROWS_USED_FIELD_NUMBER: _ClassVar[int]
     FINDINGS_FIELD_NUMBER: _ClassVar[int]
     PEOPLE_FIELD_NUMBER: _ClassVar[int]
+    PEOPLE_IN_CLUSTERS_FIELD_NUMBER: _ClassVar[int]
     rows_used: int
     findings: _containers.RepeatedCompositeFieldContainer[Finding]
     people: int
-    def __init__(self, rows_used: _Optional[int] = ..., findings: _Optional[_Iterable[_Union[Finding, _Mapping]]] = ..., people: _Optional[int] = ...) -> None: ...
+    people_in_clusters: int
+    def __init__(self, rows_used: _Optional[int] = ..., findings: _Optional[_Iterable[_Union[Finding, _Mapping]]] = ..., people: _Optional[int] = ..., people_in_clusters: _Optional[int] = ...) -> None: ...
 
 class Finding(_message.Message):
     __slots__ = ("name", "unusable_rows", "unlisted_rows", "costly", "out_of_domain", "constant", "intervened", "odd_units", "gaps", "withheld_rows", "small_beside", "hides_variable", "hides_level", "capped")

@@ -12,6 +12,7 @@ from darls_common._labels import name_key
 from darls_common._v1 import schema_pb2
 from darls_common._variables import is_categorical
 from darls_local._rows.arms import arms_of
+from darls_local._rows.heads import heads_by
 from darls_local._rows.reading import MISSING, is_gap, level_lookup, recoded
 from darls_local._tables.column import Column
 from darls_local._tables.table import Table
@@ -113,6 +114,16 @@ class Selection:
         owners = self._people.of_rows[self.used]
         seen = np.bincount(owners) > 0
         return (np.cumsum(seen) - 1)[owners] if seen.sum() < self.count else None
+
+    def clusters(self, least: int) -> NDArray[np.int64] | None:
+        """As `Rows.clusters`. Small ones that hold under `least` people in all join the largest."""
+        if self._people is None or self._people.clusters is None or not self.count:
+            return None
+        owners = self._people.clusters[self.used]
+        heads = heads_by(owners, self.people())
+        if heads[heads < least].sum() < least:
+            owners = np.where(heads[owners] < least, heads.argmax(), owners)
+        return np.unique(owners, return_inverse=True)[1]
 
     def heads(self, rows: NDArray[np.bool_] | None = None) -> int:
         """The number of people behind the rows used, or behind those of them that are marked."""

@@ -26,6 +26,13 @@ class ColumnConfig(_Section):
 _NOTHING_SAID = ColumnConfig()
 
 
+class Nesting(_Section):
+    """Clusters above the person, such as clinics."""
+
+    group: str
+    person: str | Literal[False] | None = None  # None leaves it to the columns' names
+
+
 class SiteConfig(_Section):
     format_version: Literal[1] = 1
     names: tuple[str, ...] | None = Field(default=None, min_length=1)
@@ -41,7 +48,7 @@ class SiteConfig(_Section):
     missing_values: tuple[Label, ...] = ()
     intervened: tuple[str, ...] = ()
     intervention_column: str | None = None
-    cluster: str | Literal[False] | None = None  # None leaves it to the columns' names
+    cluster: str | Literal[False] | Nesting | None = None  # None leaves it to the columns' names
     columns: dict[str, ColumnConfig] = Field(default_factory=dict)
 
     def for_column(self, name: str) -> ColumnConfig:

@@ -33,13 +33,15 @@ def agreed_site(
     name: str, description: schema_pb2.Description, inspection: schema_pb2.Inspection
 ) -> AgreedSite:
     findings = sorted(inspection.findings, key=lambda finding: -finding.unusable_rows)
+    people = inspection.people_in_clusters or inspection.people
     return AgreedSite(
         name=name,
         rows=inspection.rows_used,
         rows_dropped=description.rows - inspection.rows_used,
         dropped_by={f.name: f.unusable_rows for f in findings if f.unusable_rows},
         limits=description.limits,
-        people=inspection.people,
+        people=people if people < inspection.rows_used else 0,
+        clusters=inspection.people if inspection.people_in_clusters else 0,
         gaps={f.name: f.gaps for f in findings if f.gaps},
         withheld={f.name: f.withheld_rows for f in findings if f.withheld_rows},
         intervened=tuple(f.name for f in findings if f.intervened),

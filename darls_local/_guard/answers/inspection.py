@@ -40,6 +40,8 @@ def inspect(
     enough = heads >= policy.min_rows
     inspection = schema_pb2.Inspection(rows_used=selection.count if enough else 0)
     inspection.people = heads if enough and heads < selection.count else 0
+    if enough and (clusters := selection.clusters(policy.min_rows)) is not None:
+        inspection.people, inspection.people_in_clusters = int(clusters.max()) + 1, heads
     hidden = hidden_groups(selection, policy.min_rows)
     costly = costly_variables(selection, max(policy.min_rows, table.rows / 2), hidden.keys())
     small = _small_tables(selection, policy.min_cell) if enough and not schema.incomplete else {}

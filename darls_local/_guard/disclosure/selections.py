@@ -138,6 +138,7 @@ def select_rows(
         selection.intervened,
         selection.people(),
         weights=weights,
+        clusters=selection.clusters(policy.min_rows),
     )
 
 

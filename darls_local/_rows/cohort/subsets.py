@@ -32,6 +32,7 @@ def people_among(people: People | None, rows: _Ints) -> People | None:
         return people
     owners = people.of_rows[rows]
     seen = np.bincount(owners) > 0
-    if np.count_nonzero(seen) == len(rows):
+    clusters = None if people.clusters is None else people.clusters[rows]
+    if np.count_nonzero(seen) == len(rows) and clusters is None:
         return None
-    return replace(people, of_rows=(np.cumsum(seen) - 1)[owners])
+    return replace(people, of_rows=(np.cumsum(seen) - 1)[owners], clusters=clusters)

@@ -2,17 +2,18 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from darls_common._errors import InputError
-from darls_common._labels import MAX_CODES, name_key
+from darls_common._labels import MAX_CODES, name_key, names_a_cluster
 from darls_common._toml import toml_value
 from darls_local._tables.cleaning.raw_columns import EXACT_INTEGERS, Cells
 from darls_local._tables.column import Column, distinct_values
+from darls_local._tables.config import Nesting
 from darls_local._tables.identifiers.blocks import marks_blocks
 
 _PERSON = (
@@ -35,19 +36,26 @@ _NAMES_A_GROUP = re.compile(
     "|region|county|country|district|zip|post|school|batch|plate|lab|trial|name|phone"
 )
 _MAY_NAME_EITHER = re.compile("name|(trial|hospital) ?(id|no|nr|num|number)")
+_ROWS_OF_A_CLUSTER = 20  # on average, or more
 
 
 @dataclass(frozen=True, eq=False)
 class People:
     of_rows: NDArray[np.int64]  # numbered from 0, in the order of their first rows
     declared: bool
+    clusters: NDArray[np.int64] | None = None  # for each row, if the config names some above people
 
 
 class PeopleFinder:
     """Is shown each column in turn. `cluster` is the setting of the site's config."""
 
-    def __init__(self, cluster: str | Literal[False] | None) -> None:
-        self._cluster = cluster
+    def __init__(self, cluster: str | Literal[False] | Nesting | None) -> None:
+        self._only_by_name = isinstance(cluster, str)
+        if isinstance(cluster, str) and names_a_cluster(cluster):
+            cluster = Nesting(group=cluster)
+        self._group = cluster.group if isinstance(cluster, Nesting) else None
+        self._groups: NDArray[np.int64] | None = None
+        self._cluster = cluster.person if isinstance(cluster, Nesting) else cluster
         # For each identifier: how sure its name is to mean a person (0 to 2), and its rows' groups.
         self._found: list[tuple[int, str, NDArray[np.int64] | None]] = []
         self._notices: list[str] = []
@@ -59,6 +67,10 @@ class PeopleFinder:
         """
         other_texts = cells.take_other_texts()
         words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", column.name).strip().lower()
+        if self._group and name_key(self._group) in (name_key(column.name), name_key(cells.name)):
+            groups = _groups(column, other_texts)
+            self._groups = np.arange(len(column.codes)) if groups is None else groups
+            return True
         if self._cluster:
             if name_key(self._cluster) not in (name_key(column.name), name_key(cells.name)):
                 return False
@@ -93,7 +105,31 @@ class PeopleFinder:
         return self._cluster is False or (bool(repeats) and not any(repeats))
 
     def conclude(self, columns: Iterable[Column]) -> tuple[People | None, list[str]]:
-        """The people, if some have several rows; and what to tell the site's staff."""
+        """The people, if any rows go together; and what to tell the site's staff."""
+        if not self._group:
+            return self._people(columns)
+        if (groups := self._groups) is None or (self._cluster and not self._found):
+            name = self._group if groups is None else self._cluster
+            raise InputError(f"`cluster` names `{name}`, which is no column. Check its spelling.")
+        count = int(groups.max()) + 1
+        # A clinic's number can also be the number that the clinic gave its patient.
+        if self._only_by_name and len(groups) < _ROWS_OF_A_CLUSTER * count:
+            self._cluster, self._found = (
+                self._group,
+                [(2, self._group, groups if count < len(groups) else None)],
+            )
+            return self._people(columns)
+        people, notices = self._people(columns)
+        people = people or People(np.arange(len(groups)), declared=True)
+        first_rows = np.unique(people.of_rows, return_index=True)[1]
+        clusters = np.unique(groups[first_rows], return_inverse=True)[1][people.of_rows]
+        text = (
+            f"column `{self._group}` marks {count:,} clusters of people. Intervals count those, "
+            "and the policy counts people. Someone in several clusters counts in their first."
+        )
+        return replace(people, clusters=clusters), [*notices, text]
+
+    def _people(self, columns: Iterable[Column]) -> tuple[People | None, list[str]]:
         # A plain `id` that never repeats may only number the rows.
         surest = max((sure for sure, _, g in self._found if g is not None or sure == 2), default=0)
         repeating = [
