@@ -109,7 +109,7 @@ class Setting:
         if any(self.model.variables[j].gaps for j in used):
             modifiers = self.covariates if self.is_separable(self.covariates) else [self.by]
             filling = await imputation.for_analysis(
-                await self.grounds.specify(),
+                await self._specified(),
                 self.covariates,
                 self.treatment,
                 self.outcomes,
@@ -118,7 +118,7 @@ class Setting:
                 self.draw,
             )
         else:
-            filling = imputation.for_other_variables(self.recorded)
+            filling = imputation.for_other_variables(self.model)
         self.model = replace(self._with_terms(self.model), filling=filling)
         self.sample = await take_sample(self.model.pool, self.draw, self.by_site)
 
@@ -163,6 +163,16 @@ class Setting:
         )
         everything = self.distributions | self.pooled
         self.histograms = {j: each.histogram for j, each in everything.items() if len(each.cuts)}
+
+    async def _specified(self) -> Specified:
+        """Imputations come from it, so a variable must be a count here just if it is one there."""
+        specified = await self.grounds.specify()
+        pairs = zip(
+            specified.model.pool.coding.families, self.model.pool.coding.families, strict=True
+        )
+        families = {j: a.stand_in for j, (a, own) in enumerate(pairs) if a.stand_in != own.stand_in}
+        self.model = self.model.with_families(families)
+        return specified
 
     def _family(self, j: int) -> str:
         """A sandwich needs only the mean to be right, so no family here has a shape to fit."""
@@ -221,7 +231,7 @@ class Setting:
     async def _select(self) -> None:
         filling = None
         if self.grounds.session.together is not None:
-            filling = (await self.grounds.specify()).model.filling
+            filling = (await self._specified()).model.filling
         sample = await take_sample(
             replace(self.model, filling=filling).pool, self.draw, self.by_site
         )

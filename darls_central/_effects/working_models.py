@@ -24,7 +24,7 @@ _PENALTY = 1.5  # for each further parameter, and once more for the term
 _MOST_PARAMETERS = 500  # among which terms are chosen
 _MOST_STEPS = 50
 # A last step this small needs no check, as the estimating equations take one more.
-_NEAR, _SHORT, _NEGLIGIBLE = 1.0, 0.25, 0.005  # in nats, on the scale of η, and in nats
+_NEAR, _SHORT, _NEGLIGIBLE = 1.0, 0.25, 0.03  # in nats, on the scale of η, and in nats
 
 
 async def fit_working_model(

@@ -201,6 +201,16 @@ def test_blank_outcomes_do_not_flatten_an_interaction(ask):
     assert gappy.standard_error > 1.1 * whole.standard_error
 
 
+@pytest.mark.parametrize("blank", ["age", "fall"])
+def test_counts_keep_their_family_beside_gaps(ask, blank):
+    rng, table = np.random.default_rng(1), patients(600)
+    table["sbp"] = rng.negative_binomial(1, 1 / (3 + 2 * table.drug))
+    table["stage"] = rng.negative_binomial(1, 0.2, 600)
+    table[blank] = table[blank].mask(table.index % 7 == 0)
+    (found,) = ask(table).estimates
+    assert found.ratio_low < 2 < found.ratio_high
+
+
 @pytest.mark.parametrize(
     ("labels", "study", "contrast"),
     [
