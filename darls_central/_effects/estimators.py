@@ -21,7 +21,9 @@ from darls_central._effects.intervals import Means
 from darls_central._effects.working_models import inverse_of
 from darls_central._fitting.moments import SampleMoments
 from darls_central._result import effect_records as records
+from darls_common._errors import InputError
 from darls_common._glm import Floats
+from darls_common._glm.wire import MAX_REPLY_VALUES
 from darls_common._sums.effects.comparison import Comparison
 from darls_common._sums.effects.equations import Equations, Layout
 from darls_common._sums.kinds.influence import INFLUENCE
@@ -67,6 +69,11 @@ class Estimator(NamedTuple):
         self, sample: SampleMoments, estimand: Comparison, imputations: int
     ) -> "Solution":
         problem = self.problem(sample, estimand)
+        if INFLUENCE.sizes(INFLUENCE.write([problem]), sample.pool.coding)[0] > MAX_REPLY_VALUES:
+            raise InputError(
+                "The question has too many subgroups, levels and confounders for one answer from a "
+                "site. Join levels with `merge`, or name fewer variables."
+            )
         equations = await sample.pool.ask(INFLUENCE, problem)
         layout = Layout.of(problem.detail, problem.node, sample.pool.coding)
         return Solution(sample, problem, layout, equations, imputations)

@@ -10,6 +10,7 @@ from darls_central._effects.confounders import select_confounders
 from darls_central._effects.plan import Adjustment, EffectPlan
 from darls_central._effects.splines import spline_of
 from darls_central._effects.table_one import Distribution, distributions_of
+from darls_central._effects.working_models import MOST_PARAMETERS
 from darls_central._fitting.moments import SampleMoments, take_sample
 from darls_central._fitting.tasks import gather
 from darls_central._modelling.family_choice import family_of_whole_numbers
@@ -218,11 +219,11 @@ class Setting:
 
     @property
     def _room(self) -> int:
-        """The columns that the sites' policies leave for confounders."""
+        """The columns that the sites' policies, and a reply's size, leave for confounders."""
         pool = self.model.pool
         widest = max(pool.coding.predictors[j] for j in (self.treatment, *self.outcomes))
         taken = sum(pool.widths[j] for j in (self.treatment, self.by) if j is not None)
-        return pool.max_parameters // widest - 1 - taken
+        return min(pool.max_parameters, MOST_PARAMETERS) // widest - 1 - taken
 
     def _is_carried(self, adjustment: Adjustment) -> bool:
         columns = self.columns(self.numbered(adjustment.variables)) - 1

@@ -21,7 +21,7 @@ Flags = NDArray[np.bool_]
 
 # In nats. A term that is not needed costs little precision, and one that is left out is a bias.
 _PENALTY = 1.5  # for each further parameter, and once more for the term
-_MOST_PARAMETERS = 500  # among which terms are chosen
+MOST_PARAMETERS = 350  # that DARLS chooses: two such models must fit in one reply
 _MOST_STEPS = 50
 # A last step this small needs no check, as the estimating equations take one more.
 _NEAR, _SHORT, _NEGLIGIBLE = 1.0, 0.25, 0.03  # in nats, on the scale of η, and in nats
@@ -86,8 +86,7 @@ class _Fit:
         self.options: list[int] = []
         for term in (*(j for j in variables if j in coding.margins), *optional):
             larger = self._with([*self.options, term])
-            small = pool.parameters(node, larger) <= _MOST_PARAMETERS
-            if small and self._has_room(larger) and self._is_identified(term):
+            if self._has_room(larger) and self._is_identified(term):
                 self.options.append(term)
         largest = Problem(sample.draw, node, self._with(self.options), by_site)
         self._largest = starting_point(pool, largest, sample.null_model(node))
@@ -167,7 +166,7 @@ class _Fit:
 
     def _has_room(self, terms: Sequence[int]) -> bool:
         pool = self._sample.pool
-        return pool.parameters(self._node, terms) <= pool.max_parameters
+        return pool.parameters(self._node, terms) <= min(pool.max_parameters, MOST_PARAMETERS)
 
     def _is_identified(self, term: int) -> bool:
         known = self._coding.columns_of(self._terms)[1:]

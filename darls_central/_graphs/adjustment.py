@@ -64,7 +64,7 @@ def rival_dags(
     possible = _neighbours(count, [*fixed, *loose, *((b, a) for a, b in loose)])[0]
     relevant = reach(possible, 1 << treatment | 1 << outcome)
 
-    def settle(arcs: set[Arc], lines: Sequence[Arc]) -> tuple[set[Arc], list[Arc]]:
+    def propagate(arcs: set[Arc], lines: Sequence[Arc]) -> tuple[set[Arc], list[Arc]]:
         arcs, left = apply_meek_rules(arcs, lines)
         return arcs, [line for line in lines if frozenset(line) in left]
 
@@ -78,16 +78,16 @@ def rival_dags(
             chosen = min(own, key=lambda line: outcome not in line)
             rest = [line for line in lines if line != chosen]
             for arc in (chosen, chosen[::-1]):
-                dags = branch(*settle(arcs | {arc}, rest))
+                dags = branch(*propagate(arcs | {arc}, rest))
                 yield from islice(dags, 1 if arc == (outcome, treatment) else None)
             return
         while lines:
-            arcs, lines = settle(arcs | {lines[0]}, lines[1:])
+            arcs, lines = propagate(arcs | {lines[0]}, lines[1:])
         yield arcs
 
     inside = ([(a, b) for a, b in edges if relevant >> b & 1] for edges in (fixed, loose))
     arcs, lines = inside
-    return branch(*settle(set(arcs), lines))
+    return branch(*propagate(set(arcs), lines))
 
 
 def _neighbours(count: int, arcs: Collection[Arc]) -> tuple[list[VariableSet], list[VariableSet]]:

@@ -29,7 +29,7 @@ _SIGNS = {"<=": "le_", ">=": "ge_", "≤": "le_", "≥": "ge_", "<": "lt_", ">":
 
 def bif(result: ResultRecord, cpdag: bool, warn: Warn) -> str:
     levels = {variable.name: variable.levels for variable in result.variables}
-    graded = {variable.name for variable in result.variables if variable.graded}
+    ordinal = {variable.name for variable in result.variables if variable.graded}
     _check_exportable(result, levels, cpdag)
     names, labels, changed = _spellings(levels, _word, _label)
     warn_of(changed, "bif", warn, "The xmlbif format holds the same model under its own names.")
@@ -44,7 +44,7 @@ def bif(result: ResultRecord, cpdag: bool, warn: Warn) -> str:
     for model in result.models:
         given = " | " + ", ".join(map(names.__getitem__, model.parents)) if model.parents else ""
         lines.append(f"probability ( {names[model.variable]}{given} ) {{")
-        for case, probabilities in _conditionals(model, levels, model.variable in graded):
+        for case, probabilities in _conditionals(model, levels, model.variable in ordinal):
             chosen = (labels[name][level] for name, level in zip(model.parents, case, strict=True))
             start = f"({', '.join(chosen)})" if case else "table"
             lines.append(f"  {start} {', '.join(map(repr, probabilities))};")
@@ -54,7 +54,7 @@ def bif(result: ResultRecord, cpdag: bool, warn: Warn) -> str:
 
 def xmlbif(result: ResultRecord, cpdag: bool, warn: Warn) -> str:
     levels = {variable.name: variable.levels for variable in result.variables}
-    graded = {variable.name for variable in result.variables if variable.graded}
+    ordinal = {variable.name for variable in result.variables if variable.graded}
     _check_exportable(result, levels, cpdag)
     names, labels, changed = _spellings(levels, xml_name, xml_name)
     warn_of(changed, "xmlbif", warn)
@@ -75,7 +75,7 @@ def xmlbif(result: ResultRecord, cpdag: bool, warn: Warn) -> str:
             add(definition, "GIVEN").text = names[parent]
         add(definition, "TABLE").text = " ".join(
             repr(value)
-            for _, row in _conditionals(model, levels, model.variable in graded)
+            for _, row in _conditionals(model, levels, model.variable in ordinal)
             for value in row
         )
     return xml_document(root)
@@ -120,7 +120,7 @@ def _check_exportable(result: ResultRecord, levels: dict[str, list[str]], cpdag:
 
 
 def _conditionals(
-    model: NodeModel, levels: dict[str, list[str]], graded: bool
+    model: NodeModel, levels: dict[str, list[str]], ordinal: bool
 ) -> Iterator[tuple[tuple[str, ...], list[float]]]:
     """Each case of the parents' levels, the last changing fastest, with the child's shares."""
     table = {tuple(row.parent_levels): row.probabilities for row in model.table or ()}
@@ -133,7 +133,7 @@ def _conditionals(
             continue
         # Reference levels have no coefficient, so they add 0.
         terms = [(None, None), *zip(model.parents, case, strict=True)]
-        if graded:
+        if ordinal:
             shift = sum(estimates.get((*term, None), 0.0) for term in terms)
             cuts = (estimates[None, None, level] for level in levels[model.variable][1:])
             # The chance of each level or a higher one. Written with tanh, it cannot overflow.

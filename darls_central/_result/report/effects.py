@@ -155,8 +155,8 @@ class Effects:
         return [tables, [note(remark) for remark in remarks if remark]]
 
     def _scale(self, model: NodeModel) -> str:
-        graded = self._variables[model.variable].graded
-        return "odds ratio of a higher level" if graded else model.effect_scale
+        ordinal = self._variables[model.variable].graded
+        return "odds ratio of a higher level" if ordinal else model.effect_scale
 
     def _slopes(self, model: NodeModel) -> list[Coefficient]:
         """The terms but for the intercepts, with parents in the order of the edge table."""

@@ -1,37 +1,42 @@
 """Counts between cuts, of which none can single out a few people."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
 from darls_common._glm import Floats, Ints
+from darls_common._sums.design import Design
 from darls_common._sums.kinds.bins import microaggregated
-from darls_common._sums.rows import Rows
+from darls_common._sums.parts import Parts, Weigher
+
+# Gives a part's values, and for each group how much each row counts in it: 0 if it is no member.
+Chooser = Callable[[Design, Weigher], tuple[Floats, Floats]]
 
 
-class Piece(NamedTuple):
-    """Some values from one part of a table. It stays at the site."""
+def histograms(parts: Parts, choose: Chooser, cuts: Floats, least_cell: int) -> Floats:
+    """(groups, bins)."""
 
-    values: Floats
-    weights: Floats
-    people: Ints
+    def counted(design: Design, weigh: Weigher) -> Floats:
+        values, groups = choose(design, weigh)
+        return np.array([_between(cuts, values, weights) for weights in groups])
+
+    def members(design: Design, weigh: Weigher) -> list[tuple[Floats, Floats, Ints]]:
+        (values, groups), rows = choose(design, weigh), design.rows
+        people = rows.origins if rows.people is None else rows.people
+        people = np.arange(design.count) if people is None else people
+        return [(values[own > 0], own[own > 0], people[own > 0]) for own in groups]
+
+    if least_cell == 1:
+        return parts.total(counted, np.add)
+    # Neighbours in value may lie in different parts.
+    found = []
+    for pieces in zip(*parts.map(members), strict=True):
+        values, weights = (np.concatenate([piece[k] for piece in pieces]) for k in (0, 1))
+        people = np.concatenate([piece[2] * len(pieces) + k for k, piece in enumerate(pieces)])
+        grouped = microaggregated(values, people, least_cell)
+        found.append(_between(cuts, grouped, weights[np.argsort(values)][: len(grouped)]))
+    return np.array(found)
 
 
-def piece_of(rows: Rows, chosen: Floats, values: Floats, weights: Floats) -> Piece:
-    """`chosen` is above 0 in the rows that count."""
-    at, people = np.flatnonzero(chosen), rows.origins if rows.people is None else rows.people
-    return Piece(values[at], weights[at], at if people is None else people[at])
-
-
-def binned(pieces: Sequence[Piece], cuts: Floats, least_cell: int) -> Floats:
-    values = np.concatenate([piece.values for piece in pieces])
-    weights = np.concatenate([piece.weights for piece in pieces])
-    if least_cell > 1:
-        people = np.concatenate([own.people * len(pieces) + k for k, own in enumerate(pieces)])
-        order, values = (
-            np.argsort(values, kind="stable"),
-            microaggregated(values, people, least_cell),
-        )
-        weights = weights[order][: len(values)]
+def _between(cuts: Floats, values: Floats, weights: Floats) -> Floats:
     return np.bincount(np.searchsorted(cuts, values, "right"), weights, len(cuts) + 1).astype(float)

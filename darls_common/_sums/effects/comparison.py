@@ -152,6 +152,7 @@ class _OnRowsOf(Parts):
 
     def __init__(self, problems: Problems, parts: Parts) -> None:
         self._problems, self._all = problems, parts
+        self.coding, self.least_cell = parts.coding, parts.least_cell
 
     def __len__(self) -> int:
         return len(self._all)

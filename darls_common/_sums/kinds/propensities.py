@@ -12,7 +12,7 @@ import numpy as np
 from darls_common._glm import Floats, Ints
 from darls_common._glm.coding import Coding
 from darls_common._sums.design import Design
-from darls_common._sums.effects.binning import Piece, binned, piece_of
+from darls_common._sums.effects.binning import histograms
 from darls_common._sums.effects.comparison import ComparisonKind, shares_of
 from darls_common._sums.effects.weighting import Weighting, frequencies
 from darls_common._sums.kind import Partial, require
@@ -54,15 +54,13 @@ class Propensities(ComparisonKind[Chances]):
         return sets.sum(axis=1), sets @ without.T
 
     def total(self, problems: Problems, parts: Parts) -> Partial:
-        def pieces(design: Design, weigh: Weigher) -> list[Piece]:
+        def log_odds(design: Design, weigh: Weigher) -> tuple[Floats, Floats]:
             shares = shares_of(problems, design, weigh)
             weighting = Weighting(problems.detail, design, shares)
-            odds = np.subtract(*np.log(weighting.chances(weighting.eta).clip(1e-300)))
-            return [piece_of(design.rows, arm * shares, odds, shares) for arm in weighting.arms]
+            chances = weighting.chances(weighting.eta).clip(1e-300)
+            return np.log(chances[0] / chances[1]), weighting.arms * shares
 
-        arms = zip(*parts.map(pieces), strict=True)
-        histograms = np.array([binned(each, CUTS, parts.least_cell) for each in arms])
-        return histograms, *super().total(problems, parts)
+        return histograms(parts, log_odds, CUTS, parts.least_cell), *super().total(problems, parts)
 
     def finish(self, total: Partial, problems: Problems, parts: Parts) -> Floats:
         return np.concatenate([each.ravel() for each in total])

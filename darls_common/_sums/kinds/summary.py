@@ -18,7 +18,7 @@ from darls_common._errors import RefusedError
 from darls_common._glm import Floats, Ints, wire
 from darls_common._glm.coding import NO_PARENT, Coding
 from darls_common._sums.design import Design
-from darls_common._sums.effects.binning import Piece, binned, piece_of
+from darls_common._sums.effects.binning import histograms
 from darls_common._sums.effects.comparison import shares_of
 from darls_common._sums.kind import ONE_AT_A_TIME, Exposure, ParentsKind, Partial, require
 from darls_common._sums.kinds.bins import MAX_CUTS
@@ -68,11 +68,9 @@ class Summary(ParentsKind[GroupSums]):
         return members.astype(float) @ columns.T, np.array(heads, float)
 
     def finish(self, total: Partial, problems: Problems, parts: Parts) -> Floats:
-        def pieces(design: Design, weigh: Weigher) -> list[Piece]:
+        def recorded(design: Design, weigh: Weigher) -> tuple[Floats, Floats]:
             shares, values, members = _rows_of(problems, design, weigh)
-            return [
-                piece_of(design.rows, own & ~gaps_in(values), values, shares) for own in members
-            ]
+            return values, members * shares * ~gaps_in(values)
 
         (sums, (lacking, holding)), least = total, parts.least_cell
         # The levels' counts are a two-way table, which the policy has judged already.
@@ -85,8 +83,7 @@ class Summary(ParentsKind[GroupSums]):
             )
         else:
             cuts, in_groups = problems.values[0], least
-        groups = zip(*parts.map(pieces), strict=True)
-        counts = np.array([binned(each, cuts, in_groups) for each in groups])
+        counts = histograms(parts, recorded, cuts, in_groups)
         for group in np.flatnonzero((lacking < least) & (holding > 0)):
             rows, _, weight, *_, unseen = sums[group]
             sums[group, 1:5] = rows, *(sums[group, 2:5] * (1 + unseen / weight))
