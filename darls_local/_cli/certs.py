@@ -9,7 +9,7 @@ from darls_common._errors import InputError
 from darls_common._net import certificates, key_lists
 from darls_common._net.credentials import describe_folder
 from darls_common._terminal import aligned, printable
-from darls_local._cli.site_folder import CERTS, part_of
+from darls_local._cli.site_folder import CERTS, is_site_folder, part_of
 from darls_local._guard.identity.access import COORDINATORS
 from darls_local._guard.identity.enrolment import REQUEST, install_bundle, make_request
 
@@ -51,7 +51,9 @@ def install(
     """Install the signed certificate, trust its authority and admit its coordinator."""
     install_bundle(folder, signed, fingerprint)
     show(folder)
-    print(f"Check the authority's fingerprint by phone, then serve with --certs {folder}.")
+    whole = is_site_folder(folder.parent) and folder.name == CERTS
+    step = f"run `darls-local serve {folder.parent}`" if whole else f"serve with --certs {folder}"
+    print(f"Check the authority's fingerprint by phone, then {step}.")
 
 
 @certs.command()

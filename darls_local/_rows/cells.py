@@ -1,6 +1,6 @@
 """The cells of all one- and two-way tables of a selection, over the values present."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
@@ -19,6 +19,7 @@ class Group:
     variable: int
     bits: _Bits
     place: int  # among all the groups, in an order that is the same at every site
+    shared: bool = True  # else it is one of the two values of a number, which has one place
 
 
 class CellCounter:
@@ -39,14 +40,23 @@ class CellCounter:
                 values[~arm] = -1
             levels = sorted(range(len(labels)), key=labels.__getitem__) or [0]
             self._groups[j] = [Group(j, np.packbits(values == a), next(places)) for a in levels]
+            if not labels and selection.has_levels(j):
+                place = self._groups[j][0].place
+                self._groups[j] = [Group(j, np.packbits(values == a), place, False) for a in (0, 1)]
         # The cells of a number without gaps are those of the other variable alone.
         self._whole = {
-            j for j in self._groups if not (selection.is_categorical(j) or j in selection.gaps)
+            j for j in self._groups if not (selection.has_levels(j) or j in selection.gaps)
         }
 
     def large_cells(self, min_cell: int) -> NDArray[np.bool_]:
         """For each pair of groups, by their places."""
-        groups = [group for own in self._groups.values() for group in own]
+        groups = [
+            group
+            for own in self._groups.values()
+            for group in (
+                own if own[0].shared else [replace(own[0], bits=own[0].bits | own[1].bits)]
+            )
+        ]
         bits = np.array([group.bits for group in groups])
         counts = np.array([np.bitwise_count(bits & own).sum(axis=1) for own in bits])
         large = counts > self._most_rows(min_cell - 1)
@@ -68,7 +78,11 @@ class CellCounter:
             suspects = np.flatnonzero((counts > 0) & (counts <= most_rows))
             cells += [(group, groups[place + other]) for other in suspects]
         if exempt is not None:
-            cells = [(a, b) for a, b in cells if a is b or not exempt[a.place, b.place]]
+            cells = [
+                (a, b)
+                for a, b in cells
+                if a is b or not (a.shared and b.shared and exempt[a.place, b.place])
+            ]
         return [cell for cell in cells if self.heads(*cell) < min_cell]
 
     def heads(self, first: Group, second: Group) -> int:

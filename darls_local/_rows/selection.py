@@ -38,11 +38,14 @@ class Selection:
         self._blanked: dict[int, NDArray[np.bool_]] = {}
         self._origins = table.origins
         self._capped: dict[int, tuple[NDArray[np.intp], NDArray[np.float64]]] = {}
+        self._cohort = schema.cohort
+        self._two_values: dict[int, float | None] = {}
         self.incomplete = schema.incomplete
         self.variables = list(schema.variables)
         self.unusable: dict[int, NDArray[np.bool_]] = {}  # only variables that cost rows
         self.gaps: dict[int, int] = {}  # rows used without a value; only variables with any
         self.withheld: dict[int, int] = {}  # how many of these do have one in the table
+        self.trimmed: set[int] = set()  # the variables of which a lone value was set aside
         self.used = np.ones(table.rows, bool)
         for j in range(len(self.variables)):
             rows = is_gap(self.all_values(j))
@@ -62,7 +65,21 @@ class Selection:
 
     @property
     def capped(self) -> set[int]:
-        return {j for j, (rows, _) in self._capped.items() if self.used[rows].any()}
+        return self.trimmed | {j for j, (rows, _) in self._capped.items() if self.used[rows].any()}
+
+    @cached_property
+    def sources(self) -> set[str]:
+        """The keys of the columns that the variables, and any formulas, read."""
+        own = {name_key(variable.name) for variable in self.variables}
+        if not self._cohort.ByteSize():
+            return own
+        from darls_common._spec.cohort import define
+
+        return own | define(self._cohort).columns()
+
+    def has_levels(self, j: int) -> bool:
+        """A number with two values is a category by another name."""
+        return self.is_categorical(j) or self._higher_of_two(j) is not None
 
     def is_categorical(self, j: int) -> bool:
         return is_categorical(self.variables[j].family)
@@ -96,10 +113,11 @@ class Selection:
         return ~is_gap(self.untransformed(j))
 
     def levels(self, j: int) -> NDArray[np.int64]:
-        """For the rows used: a level's number, or 0 for any number; -1 for a gap."""
+        """For the rows used: a level's number, or 0 for a number without levels; -1 for a gap."""
         if self.is_categorical(j):
             return np.maximum(self.values(j), -1).astype(np.int64)
-        return self.holds(j).astype(np.int64) - 1
+        values, higher = self.untransformed(j), self._higher_of_two(j)
+        return np.where(np.isnan(values), -1, values == higher).astype(np.int64)
 
     def merged(self, j: int) -> NDArray[np.bool_]:
         """The rows used in which the study's `merge` has changed a number."""
@@ -163,6 +181,14 @@ class Selection:
         if len(rows := np.flatnonzero(~np.isnan(numbers) & (numbers != before))):
             earlier = self._capped.get(j, (rows[:0], numbers[:0]))
             self._capped[j] = np.append(earlier[0], rows), np.append(earlier[1], numbers[rows])
+
+    def _higher_of_two(self, j: int) -> float | None:
+        if j not in self._two_values:
+            values = self.all_values(j)
+            low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+            two = low < high and not ((values > low) & (values < high)).any()
+            self._two_values[j] = float(high) if two else None
+        return self._two_values[j]
 
     def _gap(self, j: int) -> float:
         return MISSING if self.is_categorical(j) else np.nan

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from darls_common._errors import InputError, RefusedError
-from darls_common._sums.kinds.bins import _microaggregated
+from darls_common._sums.kinds.bins import microaggregated
 from darls_common._v1 import schema_pb2, site_pb2
 from darls_local._guard.disclosure.dominance import capped
 from darls_local._guard.disclosure.row_sets import RowSets
@@ -145,7 +145,7 @@ def test_a_bin_holds_enough_people(seed):
     rng = np.random.default_rng(seed)
     people = np.repeat(np.arange(40), rng.integers(1, 12, 40))
     values = rng.normal(size=40)[people] + 0.01 * rng.normal(size=len(people))
-    moved = pd.Series(people[np.argsort(values)]).groupby(_microaggregated(values, people, 3))
+    moved = pd.Series(people[np.argsort(values)]).groupby(microaggregated(values, people, 3))
     assert moved.nunique().min() >= 3
     assert moved.ngroups > 4
 

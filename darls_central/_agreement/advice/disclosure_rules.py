@@ -6,11 +6,10 @@ from darls_common._doubts import Doubt
 
 
 def warn_of_disclosure_rules(inspections: Inspections, remarks: Remarks) -> None:
-    # The site is not named: that would say where the patient is.
     for name in flagged(inspections, "capped"):
         text = (
-            f"An extreme value of `{name}` was capped under a site's policy, since sums would "
-            "give it away. Means of it, and effects on it, lean towards the typical patient. If it "
-            'is skewed by nature, `transform = "log"` needs less capping.'
+            f"An extreme value of `{name}` was capped or set aside under a site's policy, since "
+            "sums would give it away. Means of it, and effects on it, lean towards the typical "
+            "patient."
         )
         remarks.doubt(Doubt("capped", name, text))

@@ -33,6 +33,12 @@ def notes_on(agreement: Agreement) -> list[str]:
         for site in agreement.sites
         if site.rows_dropped
     ]
+    strict = [site.name for site in agreement.sites if site.limits.min_cell > 1]
+    if strict and sum(agreed.variable.categorical for agreed in agreement.variables) > 2:
+        notes.append(
+            f"`min_cell` at {listed(strict)} bars tables of three variables, so a category that "
+            "acts only together with another can be missed."
+        )
     rounding = [site for site in agreement.sites if site.limits.count_base > 1]
     if any(site.rows_dropped or site.gaps for site in rounding):
         base = max(site.limits.count_base for site in rounding)

@@ -99,7 +99,7 @@ def _describe_column(
         described.malformed_rows = sum(stray.values())
         rows = {label: count for label, count in rows.items() if label not in stray}
         owners = people.of_rows if people else None
-        values = capped(column.as_numbers(), owners, policy, bool(variable.transform))
+        values = capped(column.as_numbers(), owners, policy)
         _describe_numbers(described, values[~np.isnan(values)], bool(variable.transform))
         like_codes = len(rows) <= (MAX_CODES if described.whole else 2)
         declared_numeric = not categorical and bool(variable.family or variable.transform)

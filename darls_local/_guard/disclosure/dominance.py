@@ -16,17 +16,15 @@ _REACH = 2.0
 _BULK = 0.9  # no value is lone within the reach of this share of the rows
 
 
-def capped(numbers: Floats, people: Ints | None, policy: Policy, logged: bool = False) -> Floats:
-    """The same array if nothing changes. NaN is a gap. If `logged`, logarithms are judged."""
+def capped(numbers: Floats, people: Ints | None, policy: Policy) -> Floats:
+    """The same array if nothing changes. NaN is a gap."""
     if not policy.protective:
         return numbers
-    with np.errstate(all="ignore"):
-        scale = np.log(numbers) if logged else numbers
-    rows = np.flatnonzero(np.isfinite(scale))
+    rows = np.flatnonzero(np.isfinite(numbers))
     if len(rows) < policy.least_people:
         return numbers
     # Halves, so that no difference overflows.
-    offsets = scale[rows] / 2 - np.median(scale[rows] / 2)
+    offsets = numbers[rows] / 2 - np.median(numbers[rows] / 2)
     owners = None if people is None else people[rows]
     lone = _lone(offsets, owners, policy.least_people)
     if not lone.any():

@@ -11,23 +11,32 @@ import numpy as np
 from numpy.typing import NDArray
 
 from darls_common._glm import Ints
+from darls_common._labels import value_key
 from darls_local._guard.contents import mixed, word_of
-from darls_local._rows.selection import Selection
+from darls_local._tables.column import Column
 
 _BINS = 512
 
 Digest = NDArray[np.uint64]  # by rows and by people: the count in each bin, and a sum of the hashes
 
 
-def digest_of(selection: Selection, j: int) -> Digest:
-    holds = selection.holds(j)
-    words = _words(selection.untransformed(j)[holds], list(selection.variables[j].levels))
+def digest_of(words: NDArray[np.uint64], people: Ints | None) -> Digest:
+    """Of some rows' hashed values."""
     by_person = words
-    if (people := selection.people()) is not None:
+    if people is not None and len(people):
         totals = np.zeros(people.max() + 1, np.uint64)
-        np.add.at(totals, people[holds], words)
-        by_person = mixed(totals[np.bincount(people[holds], minlength=len(totals)) > 0])
+        np.add.at(totals, people, words)
+        by_person = mixed(totals[np.bincount(people) > 0])
     return np.array([_binned(words), _binned(by_person)])
+
+
+def words_of_column(column: Column, rows: Ints) -> tuple[NDArray[np.bool_], NDArray[np.uint64]]:
+    """Which of these rows have a cell, and those cells hashed, as the table holds them."""
+    if column.numbers is None:
+        held = np.array([bool(label) for label in column.labels])[column.codes[rows]]
+        return held, words_of(column.codes[rows][held], list(map(value_key, column.labels)))
+    held = ~np.isnan(numbers := column.as_numbers()[rows])
+    return held, words_of(numbers[held], [])
 
 
 def nearly_same(digest: Digest, earlier: NDArray[np.uint64], least: int) -> bool:
@@ -38,7 +47,7 @@ def nearly_same(digest: Digest, earlier: NDArray[np.uint64], least: int) -> bool
     return bool((differs & (apart.min(axis=1) < least)).any())
 
 
-def _words(values: NDArray[Any], levels: list[str]) -> NDArray[np.uint64]:
+def words_of(values: NDArray[Any], levels: list[str]) -> NDArray[np.uint64]:
     if levels:
         return np.array([word_of(level) for level in levels], np.uint64)[values]
     # Formats differ in the digits beyond single precision.

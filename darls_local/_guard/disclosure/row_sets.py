@@ -5,7 +5,7 @@ One partition is of the rows used. Each column has another, by who held a value 
 """
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from darls_common._glm import Ints
 from darls_common._hashes import keyed_hash, sha256
 from darls_common._labels import name_key
-from darls_local._guard.disclosure import exports, partitions
+from darls_local._guard.disclosure import exports, near_copies, partitions
 from darls_local._guard.disclosure.partitions import Mask
 from darls_local._guard.policy import Policy, refusal
 from darls_local._guard.state import Arrays, State
@@ -37,6 +37,7 @@ class RowSets:
         self._people = table.people.of_rows if table.people else None
         self._secret = table.digest
         self._names = set(table.names)
+        self._columns = table.columns
         self._policy = policy
         self._state = state or State()
         self._name = _RECORD + sha256(table.digest)[:12].hex()
@@ -65,14 +66,15 @@ class RowSets:
         split = np.bincount(blocks[self._labels(selection, j) == 0], minlength=blocks.max() + 1)
         return (split > 0)[blocks[selection.origins]]
 
-    def near_another_export(self, selection: Selection) -> int | None:
-        """A variable whose values are nearly those that were summed over in another export."""
-        for j in range(len(selection.variables)):
-            earlier = self._in_other_exports.get(_key(selection, j))
-            if earlier is not None and selection.holds(j).any():
-                digest = exports.digest_of(selection, j)
-                if exports.nearly_same(digest, earlier, self._policy.least_people):
-                    return j
+    def is_derived(self, variable: str) -> bool:
+        return name_key(variable) not in self._names
+
+    def near_another_export(self, selection: Selection) -> Mask | None:
+        """The holders of a column whose values are nearly those summed over in another export."""
+        for key, holders, digest in self._digests(selection) if self._in_other_exports else ():
+            earlier, least = self._in_other_exports.get(key), self._policy.least_people
+            if earlier is not None and exports.nearly_same(digest, earlier, least):
+                return holders
         return None
 
     def has(self, reading: bytes) -> bool:
@@ -84,6 +86,8 @@ class RowSets:
         for j in range(len(selection.variables)):
             if (name := f"gaps {reading.hex()} {_key(selection, j)}") in self._kept:
                 selection.withhold(j, self._unpack(name)[selection.origins])
+            if f"trimmed {reading.hex()} {_key(selection, j)}" in self._kept:
+                selection.trimmed.add(j)
         return selection
 
     def record(self, reading: bytes, selection: Selection) -> None:
@@ -94,11 +98,14 @@ class RowSets:
         for j in (None, *range(len(selection.variables))):
             labels, key = self._labels(selection, j), _key(selection, j)
             kept[f"blocks {key}"] = partitions.refined(self._blocks(selection, j), labels)
+            if j in selection.trimmed:
+                kept[f"trimmed {reading.hex()} {key}"] = np.ones(1, bool)
             if j in selection.withheld:
                 kept[f"gaps {reading.hex()} {key}"] = np.packbits(labels == 0)
-            if j is not None and self._state.folder:
-                digest = exports.digest_of(selection, j)
-                kept[f"digest {digest[0, -1]:x} {key}"] = digest
+        for key, _, digest in self._digests(selection) if self._state.folder else ():
+            kept[f"digest {digest[0, -1]:x} {key}"] = digest
+        if self._policy.protective:
+            self._refuse_near_copies(selection, kept)
         self._keep(kept)
 
     def admit_conditions(self, conditions: Sequence[tuple[Mask, Mask]]) -> int | None:
@@ -124,6 +131,45 @@ class RowSets:
                 self._keep(kept | known)
         return None
 
+    def _digests(self, selection: Selection) -> Iterator[tuple[str, Mask, exports.Digest]]:
+        """Of each variable as it is summed, and of each column that it comes from."""
+
+        def digest(key: str, held: Mask, words: NDArray[np.uint64]) -> Any:
+            people = None if self._people is None else self._people[selection.origins[held]]
+            return [(key, held, exports.digest_of(words, people))] * bool(len(words))
+
+        for j, variable in enumerate(selection.variables):
+            held = selection.holds(j)
+            words = exports.words_of(selection.untransformed(j)[held], list(variable.levels))
+            yield from digest(_key(selection, j), held, words)
+        for name in sorted(selection.sources & self._columns.keys()):
+            cells = exports.words_of_column(self._columns[name], selection.origins)
+            yield from digest(f"column{sha256(name.encode())[:8].hex()}", *cells)
+
+    def _refuse_near_copies(self, selection: Selection, kept: Arrays) -> None:
+        """Only pairs with a formula are compared. Sketches are added to `kept` on the way."""
+        people = selection.origins if self._people is None else self._people[selection.origins]
+        for j, variable in enumerate(selection.variables):
+            held = selection.holds(j)
+            if selection.is_categorical(j) or not held.any():
+                continue
+            if (sketch := near_copies.sketch_of(selection.present(j), people[held])) is None:
+                continue
+            holders = f"sketch {sha256(selection.origins[held].tobytes())[:8].hex()}"
+            derived = self.is_derived(variable.name)
+            rivals = holders if derived else f"{holders} derived"
+            others = np.array([kept[name] for name in kept if name.startswith(rivals)])
+            least = self._policy.least_people
+            if len(others) and near_copies.nearly_a_copy(sketch, others, least):
+                raise refusal(
+                    "min_cell",
+                    f"but for fewer than {least} people, `{variable.name}` repeats another number "
+                    "of this study or an earlier one, so the two would give those people away. "
+                    "Use that very one, or one that differs more",
+                )
+            sort = "derived" if derived else "column"
+            kept[f"{holders} {sort} {sha256(sketch.tobytes())[:8].hex()}"] = sketch
+
     def _few(self, bits: NDArray[np.uint8]) -> bool:
         count, least = int(np.bitwise_count(bits).sum()), self._policy.least_people
         if self._people is None or not 0 < count <= self._most_rows:
@@ -144,8 +190,8 @@ class RowSets:
         labels = np.zeros(self.rows, np.int64)
         if j is None:
             labels[selection.origins] = 1
-        elif selection.is_categorical(j) and self._policy.min_cell > 1:
-            labels[selection.origins] = np.maximum(selection.values(j) + 1, 0)
+        elif selection.has_levels(j) and self._policy.min_cell > 1:
+            labels[selection.origins] = selection.levels(j) + 1
         elif selection.is_categorical(j):
             labels[selection.origins] = selection.holds(j)
         else:

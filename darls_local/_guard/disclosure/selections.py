@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
 from darls_common._errors import InputError
 from darls_common._hashes import sha256
 from darls_common._spec.reading import reading_key
@@ -55,7 +53,7 @@ def select(
     """The table under a schema and the policy, however few rows that leaves."""
 
     def fresh() -> Selection:
-        return _capped(table, site_name, policy, schema)
+        return _capped(table, site_name, policy, schema, sets)
 
     sets = history.sets or (RowSets(table, policy) if policy.protective else None)
     if sets is None:
@@ -98,17 +96,15 @@ def _reading(schema: schema_pb2.Schema, group: bytes = b"") -> bytes:
     return sha256(reading_key(schema), group)[:12]
 
 
-def _capped(table: Table, site_name: str, policy: Policy, schema: schema_pb2.Schema) -> Selection:
-    """First among all the table's rows, so that no choice of rows lets a capped value through."""
+def _capped(
+    table: Table, site_name: str, policy: Policy, schema: schema_pb2.Schema, sets: RowSets | None
+) -> Selection:
+    """A column is capped in its own units and before any row is dropped, as in every study."""
     selection = Selection(table, site_name, schema, usable_columns(table, policy, schema))
     people = table.people.of_rows if table.people else None
     for j, variable in enumerate(selection.variables if policy.protective else ()):
-        if not selection.is_categorical(j):
-            logged = bool(variable.transform)
-            selection.cap(j, capped(selection.all_values(j), people, policy, logged))
-            if selection.count < table.rows:
-                used = np.where(selection.used, selection.all_values(j), np.nan)
-                selection.cap(j, capped(used, people, policy, logged))
+        if not (selection.is_categorical(j) or (sets and sets.is_derived(variable.name))):
+            selection.cap(j, capped(selection.all_values(j), people, policy))
     return selection
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from darls_common._glm import Ints
+from darls_local._guard.disclosure.dominance import capped
 from darls_local._guard.disclosure.partitions import Mask, further_people
 from darls_local._guard.disclosure.row_sets import RowSets
 from darls_local._guard.policy import Policy
@@ -44,6 +45,8 @@ class Withholding:
 
     def apply(self) -> None:
         selection = self._selection
+        if self._policy.protective:
+            self._set_lone_values_aside()
         while True:
             # Each step only sets more aside, which may call for the others again.
             before = self._amount()
@@ -56,7 +59,7 @@ class Withholding:
             if self._amount() == before:
                 if (near := self._sets.near_another_export(selection)) is None:
                     return
-                self._set_aside(None, self._spare(None, selection.holds(near))[: self._step])
+                self._set_aside(None, self._spare(None, near)[: self._step])
 
     def apply_as_in_0_2(self) -> None:
         """To tell what a study that was summed over under that release rested on."""
@@ -80,6 +83,23 @@ class Withholding:
             self._selection.drop(marked)
         else:
             self._selection.withhold(j, marked)
+
+    def _set_lone_values_aside(self) -> None:
+        """
+        Those that only a logarithm, a formula or the choice of rows has made lone.
+
+        Another study may sum them as they are, and a cap would then show in the difference.
+        """
+        selection = self._selection
+        for j in self._variables:
+            if not selection.is_categorical(j):
+                values = selection.values(j)
+                lone = np.isfinite(values) & (
+                    capped(values, selection.people(), self._policy) != values
+                )
+                if lone.any():
+                    selection.trimmed.add(j)
+                    self._set_aside(j, lone)
 
     def _keep_sets_apart(self) -> None:
         for j in (None, *self._variables):
