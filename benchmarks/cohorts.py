@@ -4,7 +4,6 @@ import resource
 import subprocess
 import sys
 import tempfile
-import time
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
@@ -41,15 +40,17 @@ def _time_formulas(rng: np.random.Generator, folder: Path, quick: bool) -> Row:
     _admissions(rng, 2000 if quick else 1_000_000).to_csv(folder / "a.csv", index=False)
     site = '[[sites]]\ndata = "a.csv"\n'
     derived = "".join(f'{name} = "{text}"\n' for name, text in FORMULAS.items())
-    studies = {"plain": site, "": f'[derived]\n{derived}[cohort]\norder_by = "admitted"\n{site}'}
+    studies = {
+        "plain": site,
+        "derived": f'[derived]\n{derived}[cohort]\norder_by = "admitted"\n{site}',
+    }
     row = {}
     for name, text in studies.items():
         (folder / "study.toml").write_text(text)
         command = [sys.executable, "-m", "darls_central", "check", str(folder / "study.toml")]
-        start, before = time.perf_counter(), _processor_seconds()
+        before = _processor_seconds()
         subprocess.run(command, check=True, capture_output=True)
-        row[f"{name}_seconds".lstrip("_")] = time.perf_counter() - start
-        row[f"{name}_processor".lstrip("_")] = _processor_seconds() - before
+        row[f"{name}_seconds"] = _processor_seconds() - before
     return row
 
 

@@ -57,7 +57,7 @@ EXPERIMENTS = {
         quick=("untiered", "aspirin"),
     ),
     "visits": Experiment(cohort_study, variants=("visits",), fixed_runs=25),
-    "formulas": Experiment(cohort_study, variants=("formulas",), fixed_runs=3, alone=True),
+    "formulas": Experiment(cohort_study, variants=("formulas",), fixed_runs=5, alone=True),
     "larger": Experiment(recover_graph, _RANKS, ("insurance", "hailfinder"), _SHAPES, quick=()),
     "departures": Experiment(recover_graph, _RANKS, _PAIR, _DEPARTURES),
     "wide": Experiment(

@@ -19,9 +19,8 @@ def visits_table(measures: Measures) -> str:
 
 def formulas_table(measures: Measures) -> str:
     runs = measures.runs("formulas", variant="formulas")
-    rows = [
-        [title, *(number(each.median()) for each in (without, runs[kind], runs[kind] - without))]
-        for title, kind in (("Seconds", "seconds"), ("Seconds of processor time", "processor"))
-        if len(runs) and len(without := runs[f"plain_{kind}"])
-    ]
-    return markdown(["", "Without", "With ten formulas", "More"], rows)
+    if not len(runs):
+        return ""
+    times = (runs.plain_seconds, runs.derived_seconds, runs.derived_seconds - runs.plain_seconds)
+    row = [*(number(each.median()) for each in times), str(len(runs))]
+    return markdown(["Without", "With ten formulas", "More", "Runs"], [row])
