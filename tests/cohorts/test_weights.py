@@ -16,7 +16,7 @@ def survey(seed, people=30_000):
     a, b = rng.normal(size=(2, people))
     y = (rng.random(people) < 1 / (1 + np.exp(1 - a))).astype(int)
     frame = pd.DataFrame({"a": a, "b": b, "y": y, "z": 1 + 0.5 * b + rng.normal(size=people)})
-    chance = np.where(a + b > 0.5, 0.12, 0.03)
+    chance = np.where(np.abs(a + b) > 1.5, 0.12, 0.03)
     return frame.assign(w=1 / chance)[rng.random(people) < chance]
 
 
