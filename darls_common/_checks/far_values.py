@@ -24,6 +24,7 @@ _ROWS_TO_JUDGE_BY = 20_000
 # A smaller group is left to the pooled search for outliers, unless it is a customary code.
 _LEAST_SHARE, _LEAST_ROWS = 0.01, 5
 _MOST_CODES = 6
+_HEAP_SHARE = 0.05
 # An exponential tail passes this many of its own mean excesses once in twenty times.
 _TAIL_LENGTHS = 3
 # Two groups are apart if their medians are this many of each one's spread from a cut between.
@@ -168,7 +169,9 @@ def _start_of_codes(rising: _Floats, sign: float) -> float | None:
                 return float(top[0])
             continue
         middle, upper, tail, edge = np.quantile(rest, [0.5, 0.84, 0.9, 0.99])
-        step = np.median(np.diff(levels)[-MAX_CODES:])
+        # People report 20, 30 or 40 cigarettes, so the next such heap is only one step on.
+        heaps = levels[np.unique(rest, return_counts=True)[1] >= _HEAP_SHARE * len(rest)]
+        step = max(np.median(np.diff(levels)[-MAX_CODES:]), np.diff(heaps)[-1:].max(initial=0))
         excess = max(rest[rest >= tail].mean() - tail, step)
         likely = len(rest) >= 5 * MAX_CODES and sign * top[0] in {0, *_CUSTOMARY_CODES}
         spreads = 0.75 if likely else _SPREADS_APART

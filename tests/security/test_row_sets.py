@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from darls_common._errors import InputError, RefusedError
+from darls_common._errors import InputError
 from darls_common._sums.kinds.bins import microaggregated
 from darls_common._v1 import schema_pb2, site_pb2
 from darls_local._guard.disclosure.dominance import capped
@@ -120,14 +120,13 @@ def test_a_damaged_state_stops_the_site(tmp_path):
             tally(export, tmp_path)
 
 
-def test_a_condition_may_not_set_a_few_people_apart():
+def test_a_condition_may_not_differ_from_another_by_a_few():
     frame = patients(np.random.default_rng(0), visits=4)
     sets, person = RowSets(open_table(frame), POLICY), frame.patient_id.to_numpy() - 1000
-    sets.admit_condition(person < 40)
-    sets.admit_condition(person < 43)
-    for rows in (person == 7, person != 7, person < 41, person >= 42):
-        with pytest.raises(RefusedError, match="fewer than 3 people apart"):
-            sets.admit_condition(rows)
+    everyone = person >= 0
+    assert sets.admit_conditions([(person < 40, everyone), (person < 43, everyone)]) is None
+    for rows in (person < 41, person >= 42):
+        assert sets.admit_conditions([(person < 90, everyone), (rows, everyone)]) == 1
 
 
 def test_counts_that_describe_are_coarse():

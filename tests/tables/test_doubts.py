@@ -265,3 +265,13 @@ def test_wide_ranges_hold_no_fill_values():
     columns = {"p": 10 ** -rng.exponential(20, 99), "load": 10 ** rng.uniform(0, 25, 99)}
     frame = pd.DataFrame(columns | {"huge": rng.normal(size=99) * 1e110, "two": [0, 1e20, 0] * 33})
     assert not any(column.stray_labels for column in open_table(frame).columns.values())
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_round_numbers_that_people_prefer_are_no_codes(seed):
+    rng = np.random.default_rng(seed)
+    exact = rng.gamma(3, 7, 400).clip(1, 60).round()
+    reported = np.where((exact > 25) | (rng.random(400) < 0.6), exact.round(-1).clip(5), exact)
+    assert not open_table(pd.DataFrame({"cigarettes": reported})).notices
+    reported[:20] = 999
+    assert open_table(pd.DataFrame({"cigarettes": reported})).notices
