@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from benchmarks import ablation, coverage, policy, speed, trials
+from benchmarks import ablation, coverage, effects, policy, speed, trials
 from benchmarks.accuracy import recover_graph
 from benchmarks.claims import claim_causes
 from benchmarks.cohorts import cohort_study
@@ -50,6 +50,7 @@ EXPERIMENTS = {
     ),
     "direct-effects": Experiment(coverage.direct_effects, variants=("mean", "risk")),
     "total-effects": Experiment(coverage.total_effects, variants=("mean", "risk")),
+    "hard-effects": Experiment(effects.hard_effects, variants=tuple(effects.KINDS)),
     "trials": Experiment(
         trials.analyse_trial,
         variants=("untiered", "aspirin", "indomethacin"),

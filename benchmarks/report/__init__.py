@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from benchmarks.report import cohorts, graphs, policy, times, trials
+from benchmarks.report import cohorts, effects, graphs, policy, times, trials
 from benchmarks.report.measures import Measures
 from benchmarks.tasks import Results
 from darls_common._errors import InputError
@@ -48,6 +48,7 @@ def write_report(results: Results, page: Path, destination: Path) -> None:
         "hidden": graphs.claims_table(measures),
         "direct-effects": graphs.coverage_table(measures, "direct-effects", _DIRECT, {}),
         "total-effects": graphs.coverage_table(measures, "total-effects", _TOTAL, agreement),
+        "hard-effects": effects.hard_effects_table(measures),
         "trials": trials.trials_table(measures),
         "policy": policy.policy_table(measures),
         "sachs": trials.sachs_table(measures),
