@@ -35,11 +35,11 @@ def submit_study(federation: Federation, study: Study, incomplete: bool) -> None
         site_pb2.Proposal(
             title=study.title, purpose=study.purpose, reading=reading, sites=sorted(entries)
         ),
-        list(map(_in_words, study.effects)),
+        list(map(question_in_words, study.effects)),
     )
 
 
-def _in_words(question: Question) -> str:
+def question_in_words(question: Question) -> str:
     options = question.model_dump(mode="json", exclude_defaults=True, exclude={"of", "on", "graph"})
     given = [f"{key} = {toml_value(value)}" for key, value in options.items()]
     return "; ".join([f"of {question.of} on {question.on}", *given])

@@ -6,7 +6,6 @@ from darls_central._agreement.remarks import listed
 from darls_central._claims.covariances import covariances_of, tests_on
 from darls_central._claims.experiments import shown_by_experiment, uncut_by_experiment
 from darls_central._claims.orientation import Known, orient
-from darls_central._fitting.moments import SampleMoments
 from darls_central._graphs.ancestral import Pag
 from darls_central._graphs.parents import Arc, edges_of
 from darls_central._result.records import PagEdge, PagMark, PairConfidence
@@ -40,7 +39,7 @@ def find_pag(
     )
     pag = orient(graph.order, [parents.variables for parents in graph.parents], tests, known)
     if pairs:
-        _keep_stable(pag, known, pairs, sample)
+        keep_stable(pag, known, pairs, [variable.name for variable in sample.pool.coding.variables])
     return pag
 
 
@@ -79,11 +78,10 @@ def _uncut_links(graph: Graph, progress: Progress) -> list[Arc]:
     return uncut
 
 
-def _keep_stable(
-    pag: Pag, known: Known, pairs: Sequence[PairConfidence], sample: SampleMoments
+def keep_stable(
+    pag: Pag, known: Known, pairs: Sequence[PairConfidence], names: Sequence[str]
 ) -> None:
     """Take back each mark of the data's that most resamples do not bear out."""
-    names = [variable.name for variable in sample.pool.coding.variables]
     adjacent, directed = {}, {}
     for pair in pairs:
         adjacent[pair.first, pair.second] = adjacent[pair.second, pair.first] = pair.adjacent

@@ -47,13 +47,13 @@ def number_contrast(agreed: AgreedVariable, histogram: Histogram) -> Contrast:
         if np.ptp(np.searchsorted(histogram.cuts, values)):
             ends = values
             break
-    return _rounded(agreed, ends)
+    return rounded_contrast(bool(agreed.transform), ends)
 
 
-def _rounded(agreed: AgreedVariable, ends: Floats) -> Contrast:
+def rounded_contrast(logged: bool, ends: Floats) -> Contrast:
     """So that the words say exactly what was compared."""
-    shown = np.exp(ends) if agreed.transform else ends
-    scale = min(shown[0] - shown[1], shown[1]) if agreed.transform else shown[0] - shown[1]
+    shown = np.exp(ends) if logged else ends
+    scale = min(shown[0] - shown[1], shown[1]) if logged else shown[0] - shown[1]
     shown = shown.round(2 - math.floor(math.log10(scale))) + 0.0
-    high, low = (np.log(shown) if agreed.transform else shown).tolist()
+    high, low = (np.log(shown) if logged else shown).tolist()
     return Contrast(f"{shown[0]:.12g} against {shown[1]:.12g}", (high, low))
