@@ -54,6 +54,8 @@ def learn(
     resampling: Literal["quick", "full"] | None = None,
     folds: int | None = None,
     graphs: Mapping[str, Sequence[tuple[str, str]]] | None = None,
+    epsilon: float | None = None,
+    delta: float | None = None,
     study: _PathLike | None = None,
     certs: _PathLike | None = None,
     insecure: bool = False,
@@ -75,7 +77,7 @@ def learn(
         raise InputError("`resume` needs the `out` folder of the run to continue.")
     if site_effects not in (None, *get_args(SiteEffects)):
         raise InputError(f"`site_effects` cannot be {site_effects!r}. Give auto, all or none.")
-    gathered = _gathered(sites, study)
+    gathered = _gathered(sites, study).with_privacy(epsilon, delta)
     if site_effects:
         gathered = gathered.model_copy(update={"site_effects": site_effects})
     settings = gathered.search.updated(
@@ -118,6 +120,8 @@ def effect(
     population: Literal["all", "treated", "overlap"] | None = None,
     negative_controls: Sequence[str] = (),
     out: _PathLike | None = None,
+    epsilon: float | None = None,
+    delta: float | None = None,
     study: _PathLike | None = None,
     certs: _PathLike | None = None,
     insecure: bool = False,
@@ -148,7 +152,8 @@ def effect(
     )
     connection = Connection(None if certs is None else Path(certs), insecure, wait, masking, listen)
     progress, folder = _Logged(), None if out is None else Path(out)
-    found = run_effect(_gathered(sites, study), result, question, connection, progress, folder)
+    gathered = _gathered(sites, study).with_privacy(epsilon, delta)
+    found = run_effect(gathered, result, question, connection, progress, folder)
     progress.raise_warnings()
     return found
 
@@ -158,6 +163,8 @@ def describe(
     *,
     by: str | None = None,
     out: _PathLike | None = None,
+    epsilon: float | None = None,
+    delta: float | None = None,
     study: _PathLike | None = None,
     certs: _PathLike | None = None,
     insecure: bool = False,
@@ -168,7 +175,8 @@ def describe(
     """Table 1: each variable at each level of `by`. The other options are as for `effect`."""
     connection = Connection(None if certs is None else Path(certs), insecure, wait, masking, listen)
     progress, folder = _Logged(), None if out is None else Path(out)
-    found = run_describe(_gathered(sites, study), by, connection, progress, folder)
+    gathered = _gathered(sites, study).with_privacy(epsilon, delta)
+    found = run_describe(gathered, by, connection, progress, folder)
     progress.raise_warnings()
     return found
 

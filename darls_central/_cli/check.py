@@ -8,12 +8,22 @@ from typing import Annotated
 import typer
 
 from darls_central._agreement import notes_on, overview, review_sites, starter_study
-from darls_central._cli.connection import Addresses, Listen, Masking, StudyFile, Tables, Wait
+from darls_central._cli.connection import (
+    Addresses,
+    Delta,
+    Epsilon,
+    Listen,
+    Masking,
+    StudyFile,
+    Tables,
+    Wait,
+)
 from darls_central._cli.screen import Screen
 from darls_central._federation import Connection, SitesRefusedError, diagnose, open_federation
 from darls_central._result.report.flow import flow_in_text
 from darls_central._run.learn import rehearse
 from darls_central._run.presets import PRESETS
+from darls_central._run.private import check_privately
 from darls_central._study.file import SiteEntry, Study, gather_study, site_at
 from darls_common._commands import Certs, Insecure
 from darls_common._errors import DarlsError, InputError, RefusedError, UnreachableError
@@ -28,6 +38,12 @@ def check(
     write_study: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write a study file to start from.")
     ] = None,
+    epsilon: Epsilon = None,
+    delta: Delta = None,
+    rows: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="Under privacy: forecast for so many people in all."),
+    ] = None,
     certs: Certs = None,
     insecure: Insecure = False,
     listen: Listen = None,
@@ -36,9 +52,18 @@ def check(
 ) -> None:
     """Show what a run would use, and each problem with its fix."""
     study = gather_study(study_file, [*map(site_at, site or ()), *(data or ())])
+    study = study.with_privacy(epsilon, delta)
+    if rows and not study.privacy:
+        raise InputError("--rows is for the forecast of a private study. Give --epsilon too.")
+    if write_study and study.privacy:
+        raise InputError("Under privacy the sites name no labels, so --write-study has none.")
     if write_study and write_study.exists():
         raise InputError(f"{write_study} exists already. Give --write-study another name.")
     connection = Connection(certs, insecure, wait, masking, listen)
+    if study.privacy:
+        for text in check_privately(study, rows, connection, Screen()):
+            print(printable(text), end="\n\n", flush=True)
+        return print("Ready to run.")
     # Asked to wait, let the federation do so: it too names the cause when it gives up.
     if not wait:
         _reach_sites(study, connection)

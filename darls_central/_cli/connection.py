@@ -44,3 +44,10 @@ Masking = Annotated[
         help="Secure aggregation; auto uses it under TLS with two or more sites.",
     ),
 ]
+Epsilon = Annotated[
+    float | None,
+    typer.Option(metavar="X", help="Run under differential privacy, at this cost to each site."),
+]
+Delta = Annotated[
+    float | None, typer.Option(metavar="X", help="With --epsilon.", show_default="1e-6")
+]

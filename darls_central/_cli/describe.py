@@ -6,7 +6,16 @@ from typing import Annotated
 
 import typer
 
-from darls_central._cli.connection import Addresses, Listen, Masking, StudyFile, Tables, Wait
+from darls_central._cli.connection import (
+    Addresses,
+    Delta,
+    Epsilon,
+    Listen,
+    Masking,
+    StudyFile,
+    Tables,
+    Wait,
+)
 from darls_central._cli.output import Json, show
 from darls_central._cli.screen import Screen
 from darls_central._federation import Connection
@@ -27,6 +36,8 @@ def describe(
         Path | None, typer.Option(metavar="DIR", help="Write the table as a page, CSV and JSON.")
     ] = None,
     json: Json = False,
+    epsilon: Epsilon = None,
+    delta: Delta = None,
     certs: Certs = None,
     insecure: Insecure = False,
     listen: Listen = None,
@@ -36,6 +47,7 @@ def describe(
     """Describe the patients of all sites: Table 1."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     gathered, screen = gather_study(study, [*map(site_at, site or []), *(data or [])]), Screen()
+    gathered = gathered.with_privacy(epsilon, delta)
     found = run_describe(
         gathered, by, Connection(certs, insecure, wait, masking, listen), screen, out
     )

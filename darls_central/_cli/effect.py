@@ -7,7 +7,16 @@ from typing import Annotated
 
 import typer
 
-from darls_central._cli.connection import Addresses, Listen, Masking, StudyFile, Tables, Wait
+from darls_central._cli.connection import (
+    Addresses,
+    Delta,
+    Epsilon,
+    Listen,
+    Masking,
+    StudyFile,
+    Tables,
+    Wait,
+)
 from darls_central._cli.output import Json, show
 from darls_central._cli.screen import Screen
 from darls_central._federation import Connection
@@ -57,6 +66,8 @@ def effect(
         typer.Option(metavar="DIR", help="Write a report, with its tables and figures."),
     ] = None,
     json: Json = False,
+    epsilon: Epsilon = None,
+    delta: Delta = None,
     certs: Certs = None,
     insecure: Insecure = False,
     listen: Listen = None,
@@ -67,6 +78,7 @@ def effect(
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     loaded = None if result is None else Result.load(result)
     gathered = gather_study(study, [*map(site_at, site or []), *(data or [])])
+    gathered = gathered.with_privacy(epsilon, delta)
     question = Question.of_options(
         of=of,
         on=on,

@@ -7,7 +7,16 @@ from typing import Annotated, Literal
 
 import typer
 
-from darls_central._cli.connection import Addresses, Listen, Masking, StudyFile, Tables, Wait
+from darls_central._cli.connection import (
+    Addresses,
+    Delta,
+    Epsilon,
+    Listen,
+    Masking,
+    StudyFile,
+    Tables,
+    Wait,
+)
 from darls_central._cli.screen import Screen
 from darls_central._federation import Connection
 from darls_central._result.comparison import read_graph
@@ -75,6 +84,8 @@ def learn(
         list[Path] | None,
         _option("An edge list or result to cross-validate too.", _TRUST, metavar="FILE"),
     ] = None,
+    epsilon: Epsilon = None,
+    delta: Delta = None,
     certs: Certs = None,
     insecure: Insecure = False,
     listen: Listen = None,
@@ -91,6 +102,7 @@ def learn(
     # A container or a service manager stops a run with SIGTERM, which should end it like Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     gathered = gather_study(study, [*map(site_at, site or []), *(data or [])])
+    gathered = gathered.with_privacy(epsilon, delta)
     if site_effects:
         gathered = gathered.model_copy(update={"site_effects": site_effects})
     names = None if order is None else next(csv.reader([order], skipinitialspace=True), [])

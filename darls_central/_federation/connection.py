@@ -16,6 +16,7 @@ class Connection:
     wait: float | None = None
     masking: MaskingMode = "auto"
     listen: str | None = None  # HOST:PORT, for the sites that dial in
+    private: bool = False  # the study has [privacy], so embedded sites read their tables literally
 
     def __post_init__(self) -> None:
         if self.wait is not None and not self.wait >= 0:

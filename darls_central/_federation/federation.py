@@ -12,6 +12,7 @@ from darls_central._federation.masks import Exposed, Masks, unmask
 from darls_central._federation.older import Abilities
 from darls_central._federation.registry import Registry
 from darls_central._federation.rounds import MAX_DEADLINE, Rounds
+from darls_central._federation.transports.link import Link
 from darls_central._result.records import Communication
 from darls_common._errors import DarlsError, MismatchError
 from darls_common._hashes import sha256
@@ -19,7 +20,7 @@ from darls_common._net.protocol import PROTOCOL_VERSION
 from darls_common._progress import Progress
 from darls_common._spec.features import POOLED_CELLS
 from darls_common._spec.reading import reading_key
-from darls_common._v1 import schema_pb2, site_pb2
+from darls_common._v1 import privacy_pb2, schema_pb2, site_pb2
 
 # A deadline allows for a slow machine on a slow line: pings find a dead site much sooner.
 _BASE_DEADLINE = 120.0
@@ -91,21 +92,37 @@ class Federation:
 
     def submit(self, proposal: site_pb2.Proposal, effects: Sequence[str] = ()) -> None:
         """Name the study that all later requests belong to, and wait until it is approved."""
-        tag = site_pb2.StudyTag(digest=sha256(proposal.SerializeToString()), title=proposal.title)
-        self._study = site_pb2.Request(study=tag).SerializeToString()
         greetings = self._rounds.greetings
-        if (asking := self._rounds.among(lambda link: greetings[link].needs_approval)).links:
-            if not (proposal.title and proposal.purpose):
-                self._progress.note("Stewards read the study's `title` and `purpose`: give both.")
-            outline = site_pb2.Outline(site_names=self.names, effects=effects)
-            payload = site_pb2.Request(proposal=proposal, outline=outline).SerializeToString()
-            payload += self._common + self._study
-            verdicts = await_approval(asking, payload, self._wait, self._progress)
-            for link, verdict in verdicts.items():
-                self.abilities.note_approval(str(link.name), verdict)
-            self._round_count += 1
+        asking = self._rounds.among(lambda link: greetings[link].needs_approval)
+        for link, verdict in self._submit_to(asking, proposal, effects).items():
+            self.abilities.note_approval(str(link.name), verdict)
         if not self.masked:
             self._round_count += self._masks.compare_tables(self._progress)
+
+    @property
+    def greetings(self) -> dict[str, site_pb2.Greeting]:
+        return dict(zip(self.names, self._rounds.greetings.values(), strict=True))
+
+    def submit_private(
+        self, proposal: site_pb2.Proposal, effects: Sequence[str] = ()
+    ) -> list[privacy_pb2.Quote]:
+        """Every site says, in this one round, whether it could pay for the study."""
+        verdicts = self._submit_to(self._rounds, proposal, effects)
+        return [verdicts[link].quote for link in self._rounds.links]
+
+    def sum_noisy(
+        self, request: site_pb2.Request, size: int
+    ) -> tuple[NDArray[np.float64], list[list[float]]]:
+        """With each site's attrition. It needs no checkpoint, as the sites keep their answers."""
+        payload = request.SerializeToString(deterministic=True) + self._common + self._study
+        if self.masked:
+            replies = self._masks.ask("Noisy", payload, None, 5 * _BASE_DEADLINE)
+            total = unmask(self._summands(replies, 16, size + 1))
+        else:
+            replies = self._rounds.ask("Noisy", payload, 5 * _BASE_DEADLINE)
+            total = _add(self._summands(replies, 8, size))
+        self._count(*self._traffic(payload, replies))
+        return total, [list(reply.attrition) for reply in replies]
 
     def exposed(self, schema: schema_pb2.Schema) -> dict[str, Exposed]:
         """Each variable whose sums masking would not hide."""
@@ -150,6 +167,22 @@ class Federation:
                 self._checkpoint.record(method, payload, Recorded(total, sent, received))
         self._count(sent, received)
         return total
+
+    def _submit_to(
+        self, asking: Rounds, proposal: site_pb2.Proposal, effects: Sequence[str]
+    ) -> dict[Link, site_pb2.Verdict]:
+        tag = site_pb2.StudyTag(digest=sha256(proposal.SerializeToString()), title=proposal.title)
+        self._study = site_pb2.Request(study=tag).SerializeToString()
+        if not asking.links:
+            return {}
+        if self.needs_approval and not (proposal.title and proposal.purpose):
+            self._progress.note("Stewards read the study's `title` and `purpose`: give both.")
+        outline = site_pb2.Outline(site_names=self.names, effects=effects)
+        payload = site_pb2.Request(proposal=proposal, outline=outline).SerializeToString()
+        self._round_count += 1
+        return await_approval(
+            asking, payload + self._common + self._study, self._wait, self._progress
+        )
 
     def _count_statements(self, schema: schema_pb2.Schema) -> None:
         """Fetching them and handing them round takes two rounds for each schema."""

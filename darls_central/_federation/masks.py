@@ -50,10 +50,13 @@ class Masks:
         self._covering = rounds.among(lambda link: greetings[link].gives_cover)
 
     def ask(
-        self, method: str, payload: bytes, schema: schema_pb2.Schema, deadline: float
+        self, method: str, payload: bytes, schema: schema_pb2.Schema | None, deadline: float
     ) -> list[site_pb2.Reply]:
+        """Noisy sums have no schema to make statements about."""
+
         def ask() -> list[site_pb2.Reply]:
-            self._pass_statements(schema)
+            if schema is not None:
+                self._pass_statements(schema)
             return self._rounds.ask(method, payload + self.session, deadline)
 
         return self._in_session(ask)

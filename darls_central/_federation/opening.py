@@ -115,7 +115,7 @@ def _make_links(
         else:
             from darls_central._federation.transports.embedded import EmbeddedLink
 
-            links.append(EmbeddedLink(site, name))
+            links.append(EmbeddedLink(site, name, connection.private))
         stack.callback(links[-1].close)
     return links
 

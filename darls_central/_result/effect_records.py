@@ -3,6 +3,7 @@
 from typing import Literal
 
 from darls_central._result.base import CohortStep, Record
+from darls_central._result.privacy import Guarantee
 
 Estimator = Literal["doubly_robust", "regression", "weighting", "crude"]
 Population = Literal["all", "treated", "overlap"]
@@ -178,6 +179,7 @@ class Effect(Record):
     outcomes: Description | None = None  # likewise
     method: Method | None = None
     cohort: list[CohortStep] = []
+    privacy: Guarantee | None = None
     rows: int = 0
     rounds: int | None = None  # in all, of a question that was asked on its own
     has_path: bool = True  # some direction that the graph allows leads from `of` to `on`

@@ -179,7 +179,7 @@ def _lines(summary: VariableSummary) -> list[tuple[str, list[str]]]:
     ]
     return [
         (f"{name}, mean (SD)", [interval(*pair) for pair in means]),
-        (f"{name}, median (quartiles)", middles),
+        *[(f"{name}, median (quartiles)", middles)] * bool(middles),
     ]
 
 

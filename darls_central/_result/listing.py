@@ -1,5 +1,7 @@
 """A result in the terminal: first what can be defended, then the rest."""
 
+import textwrap
+
 from darls_central._result.effect_listing import effect_listing
 from darls_central._result.exports import edge_listing
 from darls_central._result.records import ResultRecord
@@ -16,6 +18,9 @@ def listing(result: ResultRecord) -> str:
         _untestable(result),
         _validation(result),
         *map(effect_listing, result.effects),
+        textwrap.fill(printable(" ".join(result.privacy.in_words())), 100)
+        if result.privacy
+        else "",
     )
     return "\n\n".join(part for part in parts if part)
 

@@ -7,6 +7,7 @@ from pydantic import model_validator
 from darls_central._result.base import CohortStep as CohortStep
 from darls_central._result.base import Record
 from darls_central._result.effect_records import Effect
+from darls_central._result.privacy import Guarantee
 from darls_common._doubts import Doubt
 from darls_common._glm.families import FAMILIES
 from darls_common._variables import FamilyName
@@ -206,6 +207,7 @@ class ResultRecord(Record):
     derived: dict[str, str] = {}  # the study's formulas
     weights: str | None = None  # the column of sampling weights
     effective_rows: float | None = None  # under those weights, by Kish's formula
+    privacy: Guarantee | None = None  # with one, every figure has noise, and `rows` count people
     trace: Trace = Trace()
 
     @model_validator(mode="after")

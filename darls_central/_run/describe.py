@@ -10,6 +10,7 @@ from darls_central._modelling.model import Model
 from darls_central._result.effect_records import Description
 from darls_central._result.result import check_writable
 from darls_central._result.saving import save_description
+from darls_central._run.private import describe_privately
 from darls_central._run.questions import agreed_study
 from darls_central._study.file import Study
 from darls_central._study.knowledge import numbered, refuse_left_out
@@ -25,6 +26,8 @@ def run_describe(
     if out is not None:
         check_writable(out)
     study = study.model_copy(update={"effects": ()})
+    if study.privacy:
+        return describe_privately(study, by, connection, progress, out)
     with agreed_study(study, study.search, connection, progress, "Table 1") as agreed:
         session, arm, notes = agreed.session, None, []
         session.sites.abilities.require("Table 1", SUMMARY.name)

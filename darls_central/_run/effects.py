@@ -20,6 +20,7 @@ from darls_central._result.effect_records import Effect
 from darls_central._result.records import ResultRecord
 from darls_central._result.result import Result, check_writable
 from darls_central._result.saving import check_own_folder, save_effect
+from darls_central._run.private import effect_privately
 from darls_central._run.questions import Agreed, agreed_study
 from darls_central._run.stages import Stages
 from darls_central._study.definitions import Implications
@@ -51,6 +52,11 @@ def run_effect(
         check_own_folder(out)
     if question.graph:  # a mistake in it should cost no round
         read_causal_graph(Path(question.graph))
+    if result and result.privacy and not study.privacy:  # as when --epsilon was given
+        study = study.with_privacy(result.privacy.epsilon, result.privacy.delta)
+    if study.privacy:
+        knowledge = _knowledge(study, result, progress) if result else study.knowledge
+        return effect_privately(study, result, knowledge, question, connection, progress, out)
     if result:
         _check_same_table(study, result)
         basis = _basis_in(result, _knowledge(study, result, progress), Implications())

@@ -11,12 +11,15 @@ from darls_central._result.comparison import read_causal_graph
 from darls_central._result.graph_tests import GraphTests
 from darls_central._run.questions import agreed_study
 from darls_central._study.file import Study
+from darls_common._errors import InputError
 from darls_common._progress import Progress
 
 
 def run_graph_tests(
     study: Study, path: Path, connection: Connection, progress: Progress
 ) -> GraphTests:
+    if study.privacy:
+        raise InputError("A graph cannot be tested under [privacy]. No budget has been spent.")
     drawn = read_causal_graph(path)
     # A run takes site effects as its preset says, and a false link through the site must not fail.
     study = study.model_copy(update={"effects": (), "site_effects": study.site_effects or "auto"})

@@ -19,6 +19,7 @@ from darls_central._run.effects import with_effects
 from darls_central._run.final_models import describe_graph
 from darls_central._run.prepare import Checked, check_study, choose_model
 from darls_central._run.presets import PRESETS, Preset
+from darls_central._run.private import learn_privately
 from darls_central._run.stages import Stages
 from darls_central._run.ties import preferring_ingredients
 from darls_central._study.file import Study
@@ -41,6 +42,8 @@ def run_study(
     if settings.graphs and not settings.folds:
         settings = settings.updated({"folds": _DEFAULT_FOLDS})
     deadline = None if settings.max_time is None else time.monotonic() + settings.max_time
+    if study.privacy:
+        return learn_privately(study, settings, connection, progress, out, deadline)
     preset, checkpoint = PRESETS[settings.preset], None
     if out is not None:
         check_writable(out)

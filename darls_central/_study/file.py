@@ -9,6 +9,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from darls_central._study.cohort import CohortRules, cohort_message
+from darls_central._study.privacy import PrivacyRules, privacy_with
 from darls_central._study.settings import (
     Incomplete,
     Knowledge,
@@ -80,6 +81,7 @@ class Declaration(Section):
 
     family: FamilyName | None = None
     levels: tuple[Label, ...] = ()
+    bounds: tuple[float, float] | None = None  # public knowledge, for a private study
     missing_values: tuple[Label, ...] = ()
     missing_as_level: bool = False
     merge: dict[Label, tuple[Label, ...]] = Field(default_factory=dict)
@@ -101,6 +103,8 @@ class Declaration(Section):
                 "a variable is either categorical (`levels`, `missing_as_level`, bernoulli, "
                 "multinomial) or numeric (`transform`, gaussian, poisson, gamma), not both"
             )
+        if self.bounds and (self.categorical or not -1e30 < self.bounds[0] < self.bounds[1] < 1e30):
+            raise ValueError("`bounds` are a number's least and greatest value, as in [0, 110]")
         if self.transform and self.family and FAMILIES[self.family].whole:
             raise ValueError("logs are no counts: remove `transform` or `family`")
         if len(set(map(label_key, self.levels))) < len(self.levels) or len(self.levels) == 1:
@@ -130,11 +134,15 @@ class Study(Section):
     variables: dict[str, Declaration] = Field(default_factory=dict)
     knowledge: Knowledge = Field(default_factory=lambda: Knowledge.model_validate({}))
     search: Settings = Field(default_factory=lambda: Settings.model_validate({}))
+    privacy: PrivacyRules | None = None
     effects: tuple[Question, ...] = Field(default=(), max_length=100)
 
     @property
     def cohort_message(self) -> cohort_pb2.Cohort | None:
         return cohort_message(self.cohort, self.derived, self.weights, self.variables)
+
+    def with_privacy(self, epsilon: float | None, delta: float | None) -> Self:
+        return self.model_copy(update={"privacy": privacy_with(self.privacy, epsilon, delta)})
 
     @property
     def not_variables(self) -> tuple[str, ...]:

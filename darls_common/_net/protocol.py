@@ -9,7 +9,7 @@ PROTOCOL_VERSION = 1
 SERVICE = "darls.v1.Site"
 HANDSHAKES = ("Greet", "Submit", "Join")
 SUMS = ("Tally", "Moments", "Counts", "Score", "Gradient", "Curvature", "LocalSolve", "Sums")
-METHODS = (*HANDSHAKES, "Describe", "Inspect", "Cover", *SUMS)
+METHODS = (*HANDSHAKES, "Describe", "Inspect", "Cover", *SUMS, "Noisy")
 
 # A batch stays under 16 MiB, and a reply under 2**21 values, which take 16 bytes each when masked.
 MAX_REQUEST_BYTES = 20 * 2**20

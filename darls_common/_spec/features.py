@@ -10,5 +10,7 @@ PRODUCTS = "products"
 COHORTS = "cohorts"
 # `Schema.pooled_cells`.
 POOLED_CELLS = "pooled_cells"
+# A study under differential privacy. Only a site that has OpenDP offers it.
+PRIVACY = "privacy"
 
 FEATURES = (POOLED_CELLS, FLEXIBLE, INCOMPLETE, PRODUCTS, COHORTS)

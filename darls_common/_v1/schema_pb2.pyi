@@ -1,4 +1,5 @@
 from darls_common._v1 import cohort_pb2 as _cohort_pb2
+from darls_common._v1 import privacy_pb2 as _privacy_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from google.protobuf import descriptor as _descriptor
@@ -48,7 +49,7 @@ READING_REPEATED_ROWS: Reading
 READING_DURATION: Reading
 
 class Schema(_message.Message):
-    __slots__ = ("variables", "missing_values", "interventions", "excluded", "included", "survey", "pooled_rows", "incomplete", "cohort", "total_weights", "weight_scale", "pooled_cells")
+    __slots__ = ("variables", "missing_values", "interventions", "excluded", "included", "survey", "pooled_rows", "incomplete", "cohort", "total_weights", "weight_scale", "pooled_cells", "privacy")
     VARIABLES_FIELD_NUMBER: _ClassVar[int]
     MISSING_VALUES_FIELD_NUMBER: _ClassVar[int]
     INTERVENTIONS_FIELD_NUMBER: _ClassVar[int]
@@ -61,6 +62,7 @@ class Schema(_message.Message):
     TOTAL_WEIGHTS_FIELD_NUMBER: _ClassVar[int]
     WEIGHT_SCALE_FIELD_NUMBER: _ClassVar[int]
     POOLED_CELLS_FIELD_NUMBER: _ClassVar[int]
+    PRIVACY_FIELD_NUMBER: _ClassVar[int]
     variables: _containers.RepeatedCompositeFieldContainer[Variable]
     missing_values: _containers.RepeatedScalarFieldContainer[str]
     interventions: _containers.RepeatedCompositeFieldContainer[Intervention]
@@ -73,10 +75,11 @@ class Schema(_message.Message):
     total_weights: bool
     weight_scale: float
     pooled_cells: bool
-    def __init__(self, variables: _Optional[_Iterable[_Union[Variable, _Mapping]]] = ..., missing_values: _Optional[_Iterable[str]] = ..., interventions: _Optional[_Iterable[_Union[Intervention, _Mapping]]] = ..., excluded: _Optional[_Iterable[str]] = ..., included: _Optional[_Iterable[str]] = ..., survey: _Optional[bool] = ..., pooled_rows: _Optional[int] = ..., incomplete: _Optional[bool] = ..., cohort: _Optional[_Union[_cohort_pb2.Cohort, _Mapping]] = ..., total_weights: _Optional[bool] = ..., weight_scale: _Optional[float] = ..., pooled_cells: _Optional[bool] = ...) -> None: ...
+    privacy: _privacy_pb2.Privacy
+    def __init__(self, variables: _Optional[_Iterable[_Union[Variable, _Mapping]]] = ..., missing_values: _Optional[_Iterable[str]] = ..., interventions: _Optional[_Iterable[_Union[Intervention, _Mapping]]] = ..., excluded: _Optional[_Iterable[str]] = ..., included: _Optional[_Iterable[str]] = ..., survey: _Optional[bool] = ..., pooled_rows: _Optional[int] = ..., incomplete: _Optional[bool] = ..., cohort: _Optional[_Union[_cohort_pb2.Cohort, _Mapping]] = ..., total_weights: _Optional[bool] = ..., weight_scale: _Optional[float] = ..., pooled_cells: _Optional[bool] = ..., privacy: _Optional[_Union[_privacy_pb2.Privacy, _Mapping]] = ...) -> None: ...
 
 class Variable(_message.Message):
-    __slots__ = ("name", "family", "levels", "missing_values", "missing_as_level", "merges", "yes_no", "transform", "centre", "scale", "varies", "pooled_gaps", "count_present", "as_written")
+    __slots__ = ("name", "family", "levels", "missing_values", "missing_as_level", "merges", "yes_no", "transform", "centre", "scale", "varies", "pooled_gaps", "count_present", "as_written", "bounds")
     NAME_FIELD_NUMBER: _ClassVar[int]
     FAMILY_FIELD_NUMBER: _ClassVar[int]
     LEVELS_FIELD_NUMBER: _ClassVar[int]
@@ -91,6 +94,7 @@ class Variable(_message.Message):
     POOLED_GAPS_FIELD_NUMBER: _ClassVar[int]
     COUNT_PRESENT_FIELD_NUMBER: _ClassVar[int]
     AS_WRITTEN_FIELD_NUMBER: _ClassVar[int]
+    BOUNDS_FIELD_NUMBER: _ClassVar[int]
     name: str
     family: str
     levels: _containers.RepeatedScalarFieldContainer[str]
@@ -105,7 +109,8 @@ class Variable(_message.Message):
     pooled_gaps: int
     count_present: bool
     as_written: bool
-    def __init__(self, name: _Optional[str] = ..., family: _Optional[str] = ..., levels: _Optional[_Iterable[str]] = ..., missing_values: _Optional[_Iterable[str]] = ..., missing_as_level: _Optional[bool] = ..., merges: _Optional[_Iterable[_Union[Merge, _Mapping]]] = ..., yes_no: _Optional[bool] = ..., transform: _Optional[str] = ..., centre: _Optional[float] = ..., scale: _Optional[float] = ..., varies: _Optional[bool] = ..., pooled_gaps: _Optional[int] = ..., count_present: _Optional[bool] = ..., as_written: _Optional[bool] = ...) -> None: ...
+    bounds: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, name: _Optional[str] = ..., family: _Optional[str] = ..., levels: _Optional[_Iterable[str]] = ..., missing_values: _Optional[_Iterable[str]] = ..., missing_as_level: _Optional[bool] = ..., merges: _Optional[_Iterable[_Union[Merge, _Mapping]]] = ..., yes_no: _Optional[bool] = ..., transform: _Optional[str] = ..., centre: _Optional[float] = ..., scale: _Optional[float] = ..., varies: _Optional[bool] = ..., pooled_gaps: _Optional[int] = ..., count_present: _Optional[bool] = ..., as_written: _Optional[bool] = ..., bounds: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class Merge(_message.Message):
     __slots__ = ("level", "labels")

@@ -1,3 +1,4 @@
+from darls_common._v1 import privacy_pb2 as _privacy_pb2
 from darls_common._v1 import schema_pb2 as _schema_pb2
 from darls_common._v1 import sums_pb2 as _sums_pb2
 from google.protobuf.internal import containers as _containers
@@ -9,7 +10,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Request(_message.Message):
-    __slots__ = ("protocol_version", "schema", "coding", "batch", "roster", "session", "namesakes", "study", "proposal", "covers", "outline")
+    __slots__ = ("protocol_version", "schema", "coding", "batch", "roster", "session", "namesakes", "study", "proposal", "covers", "outline", "step")
     PROTOCOL_VERSION_FIELD_NUMBER: _ClassVar[int]
     SCHEMA_FIELD_NUMBER: _ClassVar[int]
     CODING_FIELD_NUMBER: _ClassVar[int]
@@ -21,6 +22,7 @@ class Request(_message.Message):
     PROPOSAL_FIELD_NUMBER: _ClassVar[int]
     COVERS_FIELD_NUMBER: _ClassVar[int]
     OUTLINE_FIELD_NUMBER: _ClassVar[int]
+    STEP_FIELD_NUMBER: _ClassVar[int]
     protocol_version: int
     schema: _schema_pb2.Schema
     coding: _sums_pb2.Coding
@@ -32,10 +34,11 @@ class Request(_message.Message):
     proposal: Proposal
     covers: _containers.RepeatedCompositeFieldContainer[Cover]
     outline: Outline
-    def __init__(self, protocol_version: _Optional[int] = ..., schema: _Optional[_Union[_schema_pb2.Schema, _Mapping]] = ..., coding: _Optional[_Union[_sums_pb2.Coding, _Mapping]] = ..., batch: _Optional[_Union[_sums_pb2.Batch, _Mapping]] = ..., roster: _Optional[_Union[Roster, _Mapping]] = ..., session: _Optional[bytes] = ..., namesakes: _Optional[_Iterable[bytes]] = ..., study: _Optional[_Union[StudyTag, _Mapping]] = ..., proposal: _Optional[_Union[Proposal, _Mapping]] = ..., covers: _Optional[_Iterable[_Union[Cover, _Mapping]]] = ..., outline: _Optional[_Union[Outline, _Mapping]] = ...) -> None: ...
+    step: _privacy_pb2.Step
+    def __init__(self, protocol_version: _Optional[int] = ..., schema: _Optional[_Union[_schema_pb2.Schema, _Mapping]] = ..., coding: _Optional[_Union[_sums_pb2.Coding, _Mapping]] = ..., batch: _Optional[_Union[_sums_pb2.Batch, _Mapping]] = ..., roster: _Optional[_Union[Roster, _Mapping]] = ..., session: _Optional[bytes] = ..., namesakes: _Optional[_Iterable[bytes]] = ..., study: _Optional[_Union[StudyTag, _Mapping]] = ..., proposal: _Optional[_Union[Proposal, _Mapping]] = ..., covers: _Optional[_Iterable[_Union[Cover, _Mapping]]] = ..., outline: _Optional[_Union[Outline, _Mapping]] = ..., step: _Optional[_Union[_privacy_pb2.Step, _Mapping]] = ...) -> None: ...
 
 class Envelope(_message.Message):
-    __slots__ = ("protocol_version", "schema", "coding", "batch", "roster", "session", "namesakes", "study", "proposal", "covers", "outline")
+    __slots__ = ("protocol_version", "schema", "coding", "batch", "roster", "session", "namesakes", "study", "proposal", "covers", "outline", "step")
     PROTOCOL_VERSION_FIELD_NUMBER: _ClassVar[int]
     SCHEMA_FIELD_NUMBER: _ClassVar[int]
     CODING_FIELD_NUMBER: _ClassVar[int]
@@ -47,6 +50,7 @@ class Envelope(_message.Message):
     PROPOSAL_FIELD_NUMBER: _ClassVar[int]
     COVERS_FIELD_NUMBER: _ClassVar[int]
     OUTLINE_FIELD_NUMBER: _ClassVar[int]
+    STEP_FIELD_NUMBER: _ClassVar[int]
     protocol_version: int
     schema: bytes
     coding: bytes
@@ -58,10 +62,11 @@ class Envelope(_message.Message):
     proposal: bytes
     covers: _containers.RepeatedScalarFieldContainer[bytes]
     outline: bytes
-    def __init__(self, protocol_version: _Optional[int] = ..., schema: _Optional[bytes] = ..., coding: _Optional[bytes] = ..., batch: _Optional[bytes] = ..., roster: _Optional[bytes] = ..., session: _Optional[bytes] = ..., namesakes: _Optional[_Iterable[bytes]] = ..., study: _Optional[_Union[StudyTag, _Mapping]] = ..., proposal: _Optional[bytes] = ..., covers: _Optional[_Iterable[bytes]] = ..., outline: _Optional[bytes] = ...) -> None: ...
+    step: bytes
+    def __init__(self, protocol_version: _Optional[int] = ..., schema: _Optional[bytes] = ..., coding: _Optional[bytes] = ..., batch: _Optional[bytes] = ..., roster: _Optional[bytes] = ..., session: _Optional[bytes] = ..., namesakes: _Optional[_Iterable[bytes]] = ..., study: _Optional[_Union[StudyTag, _Mapping]] = ..., proposal: _Optional[bytes] = ..., covers: _Optional[_Iterable[bytes]] = ..., outline: _Optional[bytes] = ..., step: _Optional[bytes] = ...) -> None: ...
 
 class Reply(_message.Message):
-    __slots__ = ("description", "inspection", "summand", "greeting", "fingerprint", "verdict", "cover", "exposed", "likeness", "exposed_levels")
+    __slots__ = ("description", "inspection", "summand", "greeting", "fingerprint", "verdict", "cover", "exposed", "likeness", "exposed_levels", "attrition")
     DESCRIPTION_FIELD_NUMBER: _ClassVar[int]
     INSPECTION_FIELD_NUMBER: _ClassVar[int]
     SUMMAND_FIELD_NUMBER: _ClassVar[int]
@@ -72,6 +77,7 @@ class Reply(_message.Message):
     EXPOSED_FIELD_NUMBER: _ClassVar[int]
     LIKENESS_FIELD_NUMBER: _ClassVar[int]
     EXPOSED_LEVELS_FIELD_NUMBER: _ClassVar[int]
+    ATTRITION_FIELD_NUMBER: _ClassVar[int]
     description: _schema_pb2.Description
     inspection: _schema_pb2.Inspection
     summand: bytes
@@ -82,7 +88,8 @@ class Reply(_message.Message):
     exposed: _containers.RepeatedScalarFieldContainer[str]
     likeness: _containers.RepeatedScalarFieldContainer[bytes]
     exposed_levels: _containers.RepeatedCompositeFieldContainer[Levels]
-    def __init__(self, description: _Optional[_Union[_schema_pb2.Description, _Mapping]] = ..., inspection: _Optional[_Union[_schema_pb2.Inspection, _Mapping]] = ..., summand: _Optional[bytes] = ..., greeting: _Optional[_Union[Greeting, _Mapping]] = ..., fingerprint: _Optional[bytes] = ..., verdict: _Optional[_Union[Verdict, _Mapping]] = ..., cover: _Optional[_Union[Cover, _Mapping]] = ..., exposed: _Optional[_Iterable[str]] = ..., likeness: _Optional[_Iterable[bytes]] = ..., exposed_levels: _Optional[_Iterable[_Union[Levels, _Mapping]]] = ...) -> None: ...
+    attrition: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, description: _Optional[_Union[_schema_pb2.Description, _Mapping]] = ..., inspection: _Optional[_Union[_schema_pb2.Inspection, _Mapping]] = ..., summand: _Optional[bytes] = ..., greeting: _Optional[_Union[Greeting, _Mapping]] = ..., fingerprint: _Optional[bytes] = ..., verdict: _Optional[_Union[Verdict, _Mapping]] = ..., cover: _Optional[_Union[Cover, _Mapping]] = ..., exposed: _Optional[_Iterable[str]] = ..., likeness: _Optional[_Iterable[bytes]] = ..., exposed_levels: _Optional[_Iterable[_Union[Levels, _Mapping]]] = ..., attrition: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class Levels(_message.Message):
     __slots__ = ("variable", "levels")
@@ -93,7 +100,7 @@ class Levels(_message.Message):
     def __init__(self, variable: _Optional[str] = ..., levels: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Greeting(_message.Message):
-    __slots__ = ("site_name", "require_masking", "masking_key", "features", "needs_approval", "gives_cover", "contents", "policy", "masks_in_ring", "kinds", "dates")
+    __slots__ = ("site_name", "require_masking", "masking_key", "features", "needs_approval", "gives_cover", "contents", "policy", "masks_in_ring", "columns", "shares_noise", "kinds", "dates")
     SITE_NAME_FIELD_NUMBER: _ClassVar[int]
     REQUIRE_MASKING_FIELD_NUMBER: _ClassVar[int]
     MASKING_KEY_FIELD_NUMBER: _ClassVar[int]
@@ -103,6 +110,8 @@ class Greeting(_message.Message):
     CONTENTS_FIELD_NUMBER: _ClassVar[int]
     POLICY_FIELD_NUMBER: _ClassVar[int]
     MASKS_IN_RING_FIELD_NUMBER: _ClassVar[int]
+    COLUMNS_FIELD_NUMBER: _ClassVar[int]
+    SHARES_NOISE_FIELD_NUMBER: _ClassVar[int]
     KINDS_FIELD_NUMBER: _ClassVar[int]
     DATES_FIELD_NUMBER: _ClassVar[int]
     site_name: str
@@ -114,9 +123,11 @@ class Greeting(_message.Message):
     contents: bytes
     policy: str
     masks_in_ring: bool
+    columns: _containers.RepeatedScalarFieldContainer[str]
+    shares_noise: _containers.RepeatedScalarFieldContainer[str]
     kinds: _containers.RepeatedScalarFieldContainer[str]
     dates: bytes
-    def __init__(self, site_name: _Optional[str] = ..., require_masking: _Optional[bool] = ..., masking_key: _Optional[_Union[MaskingKey, _Mapping]] = ..., features: _Optional[_Iterable[str]] = ..., needs_approval: _Optional[bool] = ..., gives_cover: _Optional[bool] = ..., contents: _Optional[bytes] = ..., policy: _Optional[str] = ..., masks_in_ring: _Optional[bool] = ..., kinds: _Optional[_Iterable[str]] = ..., dates: _Optional[bytes] = ...) -> None: ...
+    def __init__(self, site_name: _Optional[str] = ..., require_masking: _Optional[bool] = ..., masking_key: _Optional[_Union[MaskingKey, _Mapping]] = ..., features: _Optional[_Iterable[str]] = ..., needs_approval: _Optional[bool] = ..., gives_cover: _Optional[bool] = ..., contents: _Optional[bytes] = ..., policy: _Optional[str] = ..., masks_in_ring: _Optional[bool] = ..., columns: _Optional[_Iterable[str]] = ..., shares_noise: _Optional[_Iterable[str]] = ..., kinds: _Optional[_Iterable[str]] = ..., dates: _Optional[bytes] = ...) -> None: ...
 
 class StudyTag(_message.Message):
     __slots__ = ("digest", "title")
@@ -147,16 +158,18 @@ class Outline(_message.Message):
     def __init__(self, site_names: _Optional[_Iterable[str]] = ..., effects: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Verdict(_message.Message):
-    __slots__ = ("id", "state", "features", "kinds")
+    __slots__ = ("id", "state", "features", "kinds", "quote")
     ID_FIELD_NUMBER: _ClassVar[int]
     STATE_FIELD_NUMBER: _ClassVar[int]
     FEATURES_FIELD_NUMBER: _ClassVar[int]
     KINDS_FIELD_NUMBER: _ClassVar[int]
+    QUOTE_FIELD_NUMBER: _ClassVar[int]
     id: str
     state: str
     features: _containers.RepeatedScalarFieldContainer[str]
     kinds: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, id: _Optional[str] = ..., state: _Optional[str] = ..., features: _Optional[_Iterable[str]] = ..., kinds: _Optional[_Iterable[str]] = ...) -> None: ...
+    quote: _privacy_pb2.Quote
+    def __init__(self, id: _Optional[str] = ..., state: _Optional[str] = ..., features: _Optional[_Iterable[str]] = ..., kinds: _Optional[_Iterable[str]] = ..., quote: _Optional[_Union[_privacy_pb2.Quote, _Mapping]] = ...) -> None: ...
 
 class Cover(_message.Message):
     __slots__ = ("public_key", "holdings", "signature")

@@ -104,6 +104,11 @@ class SiteStub:
                 request_serializer=darls_dot_v1_dot_site__pb2.Request.SerializeToString,
                 response_deserializer=darls_dot_v1_dot_site__pb2.Reply.FromString,
                 _registered_method=True)
+        self.Noisy = channel.unary_unary(
+                '/darls.v1.Site/Noisy',
+                request_serializer=darls_dot_v1_dot_site__pb2.Request.SerializeToString,
+                response_deserializer=darls_dot_v1_dot_site__pb2.Reply.FromString,
+                _registered_method=True)
 
 
 class SiteServicer:
@@ -125,7 +130,8 @@ class SiteServicer:
         raise NotImplementedError('Method not implemented!')
 
     def Submit(self, request, context):
-        """Takes Request.proposal and fills Reply.verdict. Only for a site that `needs_approval`.
+        """Takes Request.proposal and fills Reply.verdict. Only for a site that `needs_approval`, or a
+        study with privacy.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -211,6 +217,13 @@ class SiteServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Noisy(self, request, context):
+        """Takes Request.step: sums with noise, for a study with privacy. Needs the feature `privacy`.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_SiteServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -281,6 +294,11 @@ def add_SiteServicer_to_server(servicer, server):
             ),
             'Sums': grpc.unary_unary_rpc_method_handler(
                     servicer.Sums,
+                    request_deserializer=darls_dot_v1_dot_site__pb2.Request.FromString,
+                    response_serializer=darls_dot_v1_dot_site__pb2.Reply.SerializeToString,
+            ),
+            'Noisy': grpc.unary_unary_rpc_method_handler(
+                    servicer.Noisy,
                     request_deserializer=darls_dot_v1_dot_site__pb2.Request.FromString,
                     response_serializer=darls_dot_v1_dot_site__pb2.Reply.SerializeToString,
             ),
@@ -661,6 +679,33 @@ class Site:
             request,
             target,
             '/darls.v1.Site/Sums',
+            darls_dot_v1_dot_site__pb2.Request.SerializeToString,
+            darls_dot_v1_dot_site__pb2.Reply.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Noisy(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/darls.v1.Site/Noisy',
             darls_dot_v1_dot_site__pb2.Request.SerializeToString,
             darls_dot_v1_dot_site__pb2.Reply.FromString,
             options,

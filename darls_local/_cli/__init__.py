@@ -11,6 +11,7 @@ _COMMANDS = (
     "studies",
     "approve",
     "decline",
+    "budget",
     "forget",
     "certs",
     "health",

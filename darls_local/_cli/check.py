@@ -49,18 +49,21 @@ def check(
     audit_log: AuditLogFile = None,
 ) -> None:
     """Show how a table is read, what a coordinator would be told, and what is unprotected."""
+    from darls_local._cli.private_check import private_reading
     from darls_local._guard.answers.description import describe
     from darls_local._guard.older import people_to_count
     from darls_local._tables import open_table, table_source
+    from darls_local._tables.literal.table import LiteralTable, open_literal_table
 
     options = SiteOptions(
         data, query, config, policy, certs, approvals, state, audit_log
     ).resolved()
     source, policy = table_source(options.data, options.query), options.policy
     rules = load_policy(policy)
-    table = open_table(source, options.config)
+    table = (open_literal_table if rules.privacy else open_table)(source, options.config)
     rules = rules.for_rows(table.rows)
-    size = f"{table.rows:,} rows and {len(table.names):,} columns"
+    count = table.literal.count if isinstance(table, LiteralTable) else table.rows
+    size = f"{count:,} rows and {len(table.names):,} columns"
     _say(f"{source}: {size} ({'; '.join(table.facts)})")
     for key, rows in table.intervened.items():
         _say(f"`{table.names[key]}` was set by experiment in {rows.sum():,} rows.")
@@ -73,6 +76,9 @@ def check(
                 + (did_you_mean(name, table.names.values()) or " Correct `columns`.")
             )
 
+    if isinstance(table, LiteralTable):
+        _say(private_reading(table, rules))
+        return _list_unprotected(rules, options)
     description = describe(table, source.stem, rules, schema_pb2.Schema())
     if rules.protective:
         coarsen(description, rules, table.rows)

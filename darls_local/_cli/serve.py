@@ -79,6 +79,7 @@ def _serve(
     from darls_local._guard.state import State
     from darls_local._serving.service import Service
     from darls_local._tables import open_table, table_source
+    from darls_local._tables.literal.table import open_literal_table
 
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     _log_to_standard_error()
@@ -90,6 +91,10 @@ def _serve(
         raise InputError(
             f"{policy} sets allow_cohorts, so the site must remember which sets of rows it has "
             "answered on. Give --state DIR."
+        )
+    if rules.privacy and not options.state:
+        raise InputError(
+            f"{policy} has [privacy], so the site must keep a ledger. Give --state DIR."
         )
     gate = masker = None
     if options.certs:
@@ -108,7 +113,7 @@ def _serve(
     if state:
         state.lock()
     private_key = gate.credentials.key_pem if gate else b""
-    table = open_table(source, options.config)
+    table = (open_literal_table if rules.privacy else open_table)(source, options.config)
     for column in rules.columns or ():
         if name_key(column) not in table.names:
             hint = did_you_mean(column, table.names.values())

@@ -20,6 +20,8 @@ from darls_local._guard.disclosure.row_sets import RowSets
 from darls_local._guard.masking.statements import Statements
 from darls_local._guard.parsing import open_envelope, parse
 from darls_local._guard.policy import Policy, RequestBudget, refusal
+from darls_local._guard.privacy.answers import PrivateAnswers
+from darls_local._guard.privacy.explanation import private_parts
 from darls_local._guard.release import Draft, ReleaseStep, Summand
 from darls_local._guard.schema import offered
 from darls_local._guard.state import State
@@ -50,14 +52,20 @@ class Site:
         self._policy = policy.for_rows(table.rows)
         self._masker = masker
         self._approvals = approvals
+        state = state or State(approvals.state_folder if approvals else None)
+        own_key = masker.fingerprint if masker else None
+        self._private = PrivateAnswers(
+            table, self._policy, state, trusting or approvals is not None, own_key
+        )
+        # A literal table's digest is of its names alone.
+        digest = table.digest + self._private.identity
         # These survive a restart, and the fingerprint, which leaves, says nothing of the others.
-        self._fingerprint = keyed_hash(private_key, b"fingerprint" + table.digest)[:16]
+        self._fingerprint = keyed_hash(private_key, b"fingerprint" + digest)[:16]
         dates = b"".join(each.digest() for each in table.dates.values())
         self._dates = dates and keyed_hash(private_key, b"dates" + table.digest + dates)[:16]
         on_offer = repr(sorted(offered(table, policy))).encode()
-        self._study_key = keyed_hash(private_key, b"studies" + table.digest + on_offer)
-        self._contents = hash_contents(table)
-        state = state or State(approvals.state_folder if approvals else None)
+        self._study_key = keyed_hash(private_key, b"studies" + digest + on_offer)
+        self._contents = self._private.identity or hash_contents(table)
         self._sets = RowSets(table, self._policy, state)
         guarded = policy.protective or policy.allow_cohorts or approvals
         remembers = guarded and not policy.pinned_schema
@@ -95,10 +103,9 @@ class Site:
         name = self._name_in(request)
         self._name_study(request.study, entry)
         if method == "Submit":
-            verdict = (
-                self._approvals.submit(request, entry, self._sets) if self._approvals else None
-            )
-            return site_pb2.Reply(verdict=verdict)
+            return site_pb2.Reply(verdict=self._verdict(request, entry))
+        if method not in ("Join", "Noisy"):
+            self._private.refuse_exact()
         scope = self._approvals.scope(entry) if self._approvals else None
         if method == "Join":
             roster = parse(site_pb2.Roster, request.roster, from_peer=True)
@@ -107,6 +114,11 @@ class Site:
         session = self._masking().session(request.session) if request.session else None
         if session:
             self._statements.check_group(session)
+        if method == "Noisy":
+            measurement = self._private.measurement(request, scope, session, entry)
+            if session:
+                self._statements.record_group(session)
+            return measurement
         pooled = self._statements.pooled(request, session) if session else None
         question = Question(method, request, name, scope, entry, pooled)
         if method == "Describe":
@@ -122,6 +134,20 @@ class Site:
             raise refusal("require_masking", "this run does not use secure aggregation")
         return Summand(self._answers.sum(question), session)
 
+    def _verdict(self, request: site_pb2.Envelope, entry: Entry) -> site_pb2.Verdict | None:
+        proposal, approvals = parse(site_pb2.Proposal, request.proposal), self._approvals
+        if not proposal.reading.HasField("privacy"):
+            self._private.refuse_exact()
+            return approvals.submit(request, entry, self._sets) if approvals else None
+        verdict = site_pb2.Verdict(state="approved")
+        if approvals:
+            self._private.check_unapproved(proposal)
+            parts = private_parts(proposal.reading, self._private)
+            verdict = approvals.submit(request, entry, self._sets, parts)
+        if verdict.state == "approved":
+            verdict.quote.CopyFrom(self._private.quote(proposal))
+        return verdict
+
     def _greeting(self) -> site_pb2.Greeting:
         offer = older.on_offer(self._policy)
         return site_pb2.Greeting(
@@ -136,6 +162,8 @@ class Site:
             # With a certificate, the site compares its table only with other sites', in Join.
             contents=b"" if self._masker else self._contents[:16],
             policy=self._policy.in_brief(),
+            columns=self._private.columns if self._private.identity else (),
+            shares_noise=self._private.group,
             dates=self._dates,
         )
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from google.protobuf.message import Message
 
-from darls_common._spec.features import FEATURES
+from darls_common._spec.features import FEATURES, PRIVACY
 from darls_common._spec.releases import RELEASE_0_1, RELEASE_0_2, Release
 from darls_common._spec.vocabulary import first_beyond, known, reduced_to
 from darls_common._sums.kinds import KINDS
@@ -16,6 +16,7 @@ from darls_common._v1 import schema_pb2, site_pb2, sums_pb2
 from darls_local._guard.disclosure.row_sets import RowSets
 from darls_local._guard.disclosure.selections import recall
 from darls_local._guard.policy import Policy, refusal
+from darls_local._guard.privacy import noise
 from darls_local._tables import Table
 from darls_local._tables.identifiers.persons import People
 
@@ -31,7 +32,8 @@ NO_SUBMISSION = (
 
 
 def on_offer(policy: Policy) -> Release:
-    return RELEASE_0_1 if policy.pinned_schema else Release(FEATURES, tuple(KINDS), known())
+    features = (*FEATURES, *[PRIVACY] * noise.available())
+    return RELEASE_0_1 if policy.pinned_schema else Release(features, tuple(KINDS), known())
 
 
 def approved_in(submission: "Submission") -> Release:

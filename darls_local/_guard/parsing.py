@@ -25,7 +25,7 @@ def open_envelope(payload: bytes) -> site_pb2.Envelope:
             f"it speaks protocol version {PROTOCOL_VERSION} and the coordinator version "
             f"{request.protocol_version}. Install the same release of DARLS at both ends."
         )
-    nested = request.schema, request.roster, request.proposal, request.outline
+    nested = request.schema, request.roster, request.proposal, request.outline, request.step
     if sum(map(len, nested)) > _MAX_NESTED_BYTES:
         raise InputError("the request is too large. Use fewer variables, levels or sites.")
     return request

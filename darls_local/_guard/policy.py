@@ -23,6 +23,16 @@ _Count = Annotated[int, Field(strict=True, ge=1, lt=2**32)]
 _Bound = Annotated[float, Field(strict=True, gt=0)]
 
 
+class PrivacyBudget(BaseModel):
+    """[privacy]: for the table's whole life."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    epsilon: Annotated[_Bound, Field(le=1e9)]
+    delta: Annotated[_Bound, Field(le=0.01)] = 1e-6
+    share_noise: Annotated[bool, Field(strict=True)] = False  # with the policy's `peers`
+
+
 class Policy(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
@@ -42,6 +52,7 @@ class Policy(BaseModel):
     require_masking: bool = False
     min_sites: Annotated[_Count, Field(ge=2)] = 2  # in a masked sum
     peers: tuple[str, ...] = ()  # the fingerprints of sites that each sum must include
+    privacy: PrivacyBudget | None = None  # with one, the site gives nothing exact
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -54,6 +65,10 @@ class Policy(BaseModel):
             raise ValueError("`peers` protects nothing without `require_masking = true`")
         if self.min_sites > 2 and not self.require_masking:
             raise ValueError("`min_sites` protects nothing without `require_masking = true`")
+        if self.privacy and self.privacy.share_noise and not self.peers:
+            raise ValueError("`share_noise` needs `peers`: the sites that add the rest of it")
+        if self.privacy and pin:
+            raise ValueError("a pin fixes exact sums, which [privacy] forbids. Use --approvals")
         return self
 
     @property
@@ -78,13 +93,15 @@ class Policy(BaseModel):
             if isinstance(value, tuple)
             else f"{rule} = {str(value).lower()}"
             for rule, value in self.model_dump(exclude_defaults=True).items()
-            if rule != "pinned_schema"
+            if rule not in ("pinned_schema", "privacy")
         ]
+        if budget := self.privacy:
+            rules.append(f"privacy (epsilon {budget.epsilon:g} and delta {budget.delta:g} in all)")
         return ", ".join(rules + ["a pinned schema"] * bool(self.pinned_schema)) or "the defaults"
 
     def for_rows(self, rows: int) -> Self:
         """The policy as it applies to a table of this many rows."""
-        if self.max_levels_per_row is None:
+        if self.max_levels_per_row is None or not rows:  # a literal table tells of none
             return self
         levels = min(self.max_levels, self.max_levels_per_row * rows)
         return self.model_copy(update={"max_levels": int(levels)})

@@ -1,8 +1,8 @@
 """
 The one step through which everything leaves a site: sums, descriptions, counts and refusals.
 
-In order: the disclosure rules on what is said, masking, and the audit log. The rules on which rows
-an answer may rest on come before any is computed, in `disclosure/selections.py`.
+In order: the disclosure rules on what is said, noise and its ledger, masking, and the audit log.
+The rules on which rows an answer may rest on come earlier, in `disclosure/selections.py`.
 """
 
 import logging
@@ -17,6 +17,7 @@ from darls_local._guard.approval.scope import NotApprovedError
 from darls_local._guard.audit.log import AuditLog, Caller, Entry
 from darls_local._guard.disclosure.counts import coarsen
 from darls_local._guard.policy import Policy
+from darls_local._guard.privacy.measurement import Measurement, arranged, noisy_answer
 
 if TYPE_CHECKING:
     from darls_local._guard.masking.masker import Masker, Session
@@ -29,7 +30,7 @@ class Summand(NamedTuple):
     session: "Session | None"  # in which it is to be masked
 
 
-Draft = site_pb2.Reply | Summand
+Draft = site_pb2.Reply | Summand | Measurement
 
 
 class ReleaseStep:
@@ -79,6 +80,16 @@ class ReleaseStep:
                     else draft.description.rows or self._rows,
                 )
             return draft
+        if isinstance(draft, Measurement):
+            values, attrition = arranged(draft, noisy_answer(draft))
+            reply = self._masked(Summand(values, draft.session), payload, entry)
+            reply.attrition.extend(attrition)
+            return reply
+        if self._policy.privacy:
+            raise AssertionError("an exact sum has reached the release step")
+        return self._masked(draft, payload, entry)
+
+    def _masked(self, draft: Summand, payload: bytes, entry: Entry) -> site_pb2.Reply:
         if draft.session is None or self._masker is None:
             return site_pb2.Reply(summand=draft.values.astype("<f8", copy=False).tobytes())
         entry.masked = True

@@ -27,6 +27,8 @@ _MAX_LABELS = 1000
 
 def check_schema(table: Table, policy: Policy, schema: schema_pb2.Schema) -> None:
     """What every request must meet, Describe included."""
+    if schema.HasField("privacy") or any(variable.bounds for variable in schema.variables):
+        raise InputError("A private study has no exact answers.")
     if (table.people.of_rows.max() + 1 if table.people else table.rows) < policy.min_rows:
         raise refusal(
             "min_rows",
@@ -37,6 +39,10 @@ def check_schema(table: Table, policy: Policy, schema: schema_pb2.Schema) -> Non
         raise refusal("incomplete", "this site uses only complete rows")
     if schema.incomplete and policy.pinned_schema:
         raise refusal("pinned_schema", "the pinned study uses only complete rows")
+    check_sizes(schema)
+
+
+def check_sizes(schema: schema_pb2.Schema) -> None:
     lists = (schema.excluded, schema.included, schema.interventions)
     if (
         len(schema.variables) > MAX_VARIABLES

@@ -6,6 +6,16 @@ from darls_local._guard.policy import FEWEST_MASKED_SITES, STRICT, Policy
 def unprotected(
     policy: Policy, *, certs: bool, approvals: bool, state: bool, audit_log: bool
 ) -> list[tuple[str, str]]:
+    if policy.privacy:  # The noise does the work of the other rules.
+        spending = "Whoever reaches the port can spend the budget"
+        risks = [
+            (not state, "The site will not start without a place for its ledger", "--state"),
+            (not certs, spending, "--certs"),
+            (not approvals, "Any study may spend the budget, unread", "--approvals"),
+            (policy.columns is None, "Every column's name is public", "columns = [...]"),
+            (not audit_log, "Requests leave no record", "--audit-log"),
+        ]
+        return [(risk, fix) for is_open, risk, fix in risks if is_open]
     masks, pinned = policy.require_masking, bool(policy.pinned_schema)
     risks = [
         (not certs, "Whoever reaches the port can ask, and read along", "--certs"),

@@ -6,12 +6,12 @@ import os
 import re
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -93,13 +93,22 @@ class Table:
         return digest.digest()
 
 
+_T = TypeVar("_T", bound=Table)
+
+
 def open_table(source: Any, config: Path | None = None) -> Table:
     """Read a file, a folder of Parquet files, a `Database`, or a pandas or polars frame."""
     settings = SiteConfig() if config is None else load_toml(config, SiteConfig)
+    return read_with(source, settings, assemble)
+
+
+def read_with(
+    source: Any, settings: SiteConfig, assemble: Callable[[RawTable, SiteConfig], _T]
+) -> _T:
     name = source if isinstance(source, str | os.PathLike | Database) else "the frame"
     try:
         with _saying_so(f"Reading {name}", at_once=not _is_small(source)):
-            table = _assemble(_read(source, settings), settings)
+            table = assemble(_read(source, settings), settings)
     except InputError as error:
         raise InputError(f"Cannot read {name}: {error}") from None
     except MemoryError:
@@ -145,19 +154,16 @@ def _saying_so(doing: str, at_once: bool) -> Iterator[None]:
         done.set()
 
 
-def _assemble(raw: RawTable, config: SiteConfig) -> Table:
+def assemble(raw: RawTable, config: SiteConfig) -> Table:
     drop_units_row(raw)
     if config.totals:
         drop_totals(raw)
     table = Table(raw.rows, raw.facts, decisions=raw.decisions)
     if not table.rows:
         raise InputError("it has no rows of data. Export the table again.")
-    named = [cells for cells in raw.columns if not _UNNAMED.fullmatch(name_key(cells.name))]
+    named = named_columns(raw, config)
     if unnamed := len(raw.columns) - len(named):
         table.facts.append(f"{unnamed} unnamed column{'s' * (unnamed > 1)} skipped")
-    if not named:
-        raise InputError(f"no column has a name. {config_advice('names = [...]')}.")
-    _check_config(named, config)
     table.decisions += lost_columns(raw, named)
     table.notices += [decision.text for decision in table.decisions]
     log, finder = None, PeopleFinder(config.cluster)
@@ -166,7 +172,7 @@ def _assemble(raw: RawTable, config: SiteConfig) -> Table:
         own = config.for_column(cells.name)
         column = make_column(cells, own, config.missing_values)
         key = name_key(column.name)
-        _check_name(column.name, table)
+        check_name(column.name, table)
         if name_key(config.intervention_column or "") in (key, name_key(cells.name)):
             log = column
             continue
@@ -231,6 +237,14 @@ def _find_copies(table: Table) -> None:
         table.notices.append(text)
 
 
+def named_columns(raw: RawTable, config: SiteConfig) -> list[Cells]:
+    named = [cells for cells in raw.columns if not _UNNAMED.fullmatch(name_key(cells.name))]
+    if not named:
+        raise InputError(f"no column has a name. {config_advice('names = [...]')}.")
+    _check_config(named, config)
+    return named
+
+
 def _check_config(columns: list[Cells], config: SiteConfig) -> None:
     names = [cells.name for cells in columns]
     for name in config.columns:
@@ -250,7 +264,7 @@ def _require_column(name: str, names: list[str], setting: str) -> None:
         )
 
 
-def _check_name(name: str, table: Table) -> None:
+def check_name(name: str, table: Table) -> None:
     if len(name) > MAX_NAME_LENGTH:
         raise InputError(f"a column's name has over {MAX_NAME_LENGTH} characters. Shorten it.")
     if name_key(name) in table.names:

@@ -56,6 +56,14 @@ def request_for(method, coefficient=0.1):
     request = site_pb2.Request(protocol_version=PROTOCOL_VERSION)
     if method in ("Greet", "Submit", "Join"):
         return request
+    if method == "Noisy":
+        request.schema.privacy.epsilon, request.schema.privacy.delta = 1, 1e-6
+        request.schema.variables.add(name="age", bounds=[0, 100])
+        request.step.queries.add(share=50).histograms.variables.add(cuts=[40, 60])
+        products = request.step.queries.add(share=50).products
+        products.features.add(knots=[0, 100], values=[-2, 2])
+        products.bound, products.between_sites = 2, True
+        return request
     request.schema.CopyFrom(SCHEMA)
     if method in ("Describe", "Inspect", "Cover", "Tally"):
         return request

@@ -10,18 +10,20 @@ from darls_local._guard.audit.log import Caller
 from darls_local._guard.gate import Site
 from darls_local._guard.policy import load_policy
 from darls_local._tables import open_table
+from darls_local._tables.literal.table import open_literal_table
 
 _CALLER = Caller("embedded")
 
 
 class EmbeddedLink(Link):
-    def __init__(self, entry: SiteEntry, name: str) -> None:
+    def __init__(self, entry: SiteEntry, name: str, private: bool = False) -> None:
         super().__init__(name, str(entry.data) if isinstance(entry.data, Path) else "a data frame")
-        self._entry = entry
+        self._entry, self._private = entry, private
 
     def greet(self) -> site_pb2.Reply:
         policy = load_policy(self._entry.policy)
-        table = open_table(self._entry.data, self._entry.config)
+        read = open_literal_table if self._private or policy.privacy else open_table
+        table = read(self._entry.data, self._entry.config)
         trusting = self._entry.policy is None
         self._site = Site(table, str(self.name), policy, threads=usable_cores(), trusting=trusting)
         return parse_reply(self._site.handle("Greet", GREET, _CALLER))

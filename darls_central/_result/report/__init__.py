@@ -27,6 +27,7 @@ def render_pag_svg(result: ResultRecord) -> str:
 def render_report(result: ResultRecord) -> str:
     effects = Effects(result)
     candidates = (
+        ("privacy", "Privacy", sections.privacy(result)),
         ("cohort", "Cohort", flow_section(result)),
         ("edges", "Edges", sections.edges(result)),
         ("untestable", "Not testable", gaps.not_testable(result)),
@@ -70,7 +71,7 @@ def _summary(result: ResultRecord) -> str:
         f"{counted(len(result.variables), 'variable')} and {counted(len(result.edges), 'edge')}, "
         f"from {counted(sum(site.rows for site in result.sites), 'row')} "
         f"at {counted(len(result.sites), 'site')}"
-    )
+    ) + (f", with differential privacy (ε = {result.privacy.epsilon:g})" if result.privacy else "")
 
 
 def _notices(result: ResultRecord) -> Content:

@@ -8,6 +8,7 @@ from darls_central._result.report.markup import Content, tag
 from darls_central._result.report.tables import counted
 
 _ROUNDED = "Sites round the rows that a rule leaves out, and give a handful as none."
+_NOISY = "These count the people who have a row left, with noise."
 
 
 def flow_section(result: ResultRecord) -> Content:
@@ -27,7 +28,7 @@ def flow_section(result: ResultRecord) -> Content:
     )
     return [
         tag("ol", boxes, class_="flow"),
-        tag("p", _ROUNDED) if _coarse(steps) else None,
+        tag("p", _NOISY if result.privacy else _ROUNDED) if _coarse(steps) else None,
         tag("p", weights) if result.weights else None,
         [tag("h3", "Derived variables"), tag("dl", formulas)] if result.derived else None,
     ]

@@ -179,6 +179,17 @@ def _site_row(site: SiteRecord, with_people: bool) -> list[Cell]:
     return [site.name, count(site.rows), *people, count(site.rows_dropped), missing]
 
 
+def privacy(result: ResultRecord) -> Content:
+    if not result.privacy:
+        return None
+    noise = (
+        f"The noise in a correlation is about ±{result.privacy.noise:.3f}. The edges' cost, their "
+        "confidence and the intervals allow for it. The graph rests on straight effects between "
+        "ranks: it has no curves, and takes gaps to fall completely at random."
+    )
+    return [tag("p", text) for text in (*result.privacy.in_words(), noise)]
+
+
 def warnings(result: ResultRecord) -> Content:
     if not result.warnings:
         return None

@@ -61,8 +61,17 @@ class Approvals:
         self._scopes: dict[str, tuple[Submission, Scope]] = {}
         self._lock = threading.RLock()
 
-    def submit(self, request: site_pb2.Envelope, entry: Entry, sets: RowSets) -> site_pb2.Verdict:
-        """Put a study before the steward, unless it is there, and say how it stands."""
+    def submit(
+        self,
+        request: site_pb2.Envelope,
+        entry: Entry,
+        sets: RowSets,
+        private: dict[str, list[str]] | None = None,
+    ) -> site_pb2.Verdict:
+        """
+        Put a study before the steward, unless it is there, and say how it stands. `private` is
+        what to show of a study with privacy.
+        """
         proposal = parse(site_pb2.Proposal, request.proposal)
         outline = parse(site_pb2.Outline, request.outline)
         if not entry.study or sha256(request.proposal) != request.study.digest:
@@ -73,7 +82,7 @@ class Approvals:
                 submission = self._folder.submission(entry.study) and self._held(entry.study)
                 state = submission and self._folder.standing(submission).state
             if submission is None:
-                submission = self._draft(proposal, outline, request.proposal, entry, sets)
+                submission = self._draft(proposal, outline, request.proposal, entry, sets, private)
             if state in (None, "expired"):
                 self._file(submission)
                 entry.outcome = "submitted"
@@ -142,6 +151,7 @@ class Approvals:
         raw: bytes,
         entry: Entry,
         sets: RowSets,
+        private: dict[str, list[str]] | None,
     ) -> Submission:
         with self._private_errors():
             others = filter(None, map(self._held, self._folder.ids()))
@@ -158,7 +168,7 @@ class Approvals:
             coordinator=entry.caller,
             coordinator_key=entry.caller_key,
             submitted=datetime.now(UTC),
-            explanation=explain(proposal, outline, self._table, self._policy, sets),
+            explanation=explain(proposal, outline, self._table, self._policy, sets, private),
             proposal=raw,
             features=offer.features,
             kinds=offer.kinds,

@@ -35,20 +35,34 @@ def explain(
     table: Table,
     policy: Policy,
     sets: RowSets,
+    private: dict[str, list[str]] | None = None,
 ) -> list[tuple[str, str]]:
     """Headings and their text. A blank heading continues the one before."""
     if len(proposal.title) > MAX_TITLE or len(proposal.purpose) > MAX_PURPOSE:
         raise InputError(f"a title has at most {MAX_TITLE} characters, a purpose {MAX_PURPOSE}.")
-    reading = proposal.reading
+    parts = {
+        "Purpose": [proposal.purpose or "none given"],
+        "Sites": [", ".join(outline.site_names or proposal.sites)],
+        **(private or _exact_parts(proposal.reading, table, policy, sets)),
+        "Masking": [_masking(proposal, policy)],
+    }
+    return [
+        ("" if number else heading, one_line(line))
+        for heading, lines in parts.items()
+        for number, line in enumerate(lines)
+    ]
+
+
+def _exact_parts(
+    reading: schema_pb2.Schema, table: Table, policy: Policy, sets: RowSets
+) -> dict[str, list[str]]:
     own, cohort = explain_cohort(reading, table, Cohorts(table, policy, sets))
     described = columns_under(own, policy, reading) if own else []
     used = [column for column in described if column.kind and column.kind not in WITHHELD]
     declared = {name_key(variable.name): variable for variable in reading.variables}
     unused = table.names.keys() - {name_key(column.name) for column in used}
     unused -= define(reading.cohort).columns()
-    parts = {
-        "Purpose": [proposal.purpose or "none given"],
-        "Sites": [", ".join(outline.site_names or proposal.sites)],
+    return {
         **cohort,
         "Rows": rows_shown(own, policy, reading, used, sets, table) if own else [],
         "Columns": [_column(column, declared.get(name_key(column.name))) for column in used],
@@ -67,13 +81,7 @@ def explain(
             "- the rows at each level, and each number's sum and sum of squares",
             *(f"- {kind.words}" for kind in KINDS.values()),
         ],
-        "Masking": [_masking(proposal, policy)],
     }
-    return [
-        ("" if number else heading, one_line(line))
-        for heading, lines in parts.items()
-        for number, line in enumerate(lines)
-    ]
 
 
 def _column(column: Described, declared: schema_pb2.Variable | None) -> str:

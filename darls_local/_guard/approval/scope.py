@@ -50,6 +50,12 @@ class Scope:
         if later := first_beyond(self._words, message):
             raise departure(f"it was approved before DARLS knew of `{later}`")
 
+    def check_private(self, schema: Schema) -> None:
+        """A private study has one schema, which also fixes its cost."""
+        self.check_words(schema)
+        if schema != self._reading:
+            raise departure("it has other variables, or another epsilon")
+
     def check_description(self, schema: Schema) -> None:
         self.check_codes(schema)
         approved = self._reading

@@ -60,6 +60,15 @@ class Session:
         """The fingerprint of the certified key that vouches for it."""
         return certs.fingerprint(self.peers.get(masking_key, self.certified_key))
 
+    @cached_property
+    def partners(self) -> set[str]:
+        """The other sites' fingerprints, if it shares masks with them all."""
+        return set(map(certs.fingerprint, self.peers.values() if self._with_all else ()))
+
+    @property
+    def _with_all(self) -> bool:
+        return len(self.pairs) == len(self.peers)
+
     def sign(self, subject: bytes, holdings: bytes) -> site_pb2.Cover:
         signature = certs.sign(self.certified_key, self._statement(subject, self.own_key, holdings))
         return site_pb2.Cover(public_key=self.own_key, holdings=holdings, signature=signature)
@@ -94,6 +103,10 @@ class Masker:
         with self._lock:
             self._follow_folder()
             return self._signed_key
+
+    @property
+    def fingerprint(self) -> str:
+        return certs.fingerprint(self._credentials.key)
 
     def join(
         self, roster: site_pb2.Roster, coordinator: str | None, contents: bytes

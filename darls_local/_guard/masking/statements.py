@@ -41,6 +41,10 @@ class Statements:
         if self._groups:
             self._groups.check(session.names)
 
+    def record_group(self, session: "Session") -> None:
+        if self._groups:
+            self._groups.record(session.names)
+
     def answer(
         self, request: site_pb2.Envelope, session: "Session", share: Share
     ) -> site_pb2.Reply:
@@ -95,8 +99,7 @@ class Statements:
                 f"the other sites' shares might not hide this site's sums of `{exposed[0]}`. "
                 "Exclude it, or upgrade DARLS at the coordinator and the other sites.",
             )
-        if self._groups:
-            self._groups.record(session.names)
+        self.record_group(session)
         _clear(session, as_sent)
 
     def _check_batch(self, request: site_pb2.Envelope, session: "Session") -> None:

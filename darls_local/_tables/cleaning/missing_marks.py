@@ -19,6 +19,11 @@ _ERROR = re.compile(r"#(VALUE!|DIV/0!|REF!|NUM!|NAME\?|WERT!)")
 _DASH = re.compile(r"[-–—−_]{1,3}")
 
 
+def is_sure_mark(label: str) -> bool:
+    """Whatever else its column holds."""
+    return bool(_SURE.fullmatch(label_key(label)))
+
+
 def without_marks(column: Column, cells: Cells, recoded: Set[str]) -> Column:
     """`recoded` holds the keys of the labels that the site's config speaks for."""
     texts = [
@@ -26,7 +31,7 @@ def without_marks(column: Column, cells: Cells, recoded: Set[str]) -> Column:
         for label in column.label_rows
         if as_number(label) is None and label_key(label) not in recoded
     ]
-    marks = [label for label in texts if _SURE.fullmatch(label_key(label))]
+    marks = list(filter(is_sure_mark, texts))
     # Among numbers, a failed formula is pointed out with its line instead.
     marks += filter(_ERROR.fullmatch, texts if column.stray_labels is None else ())
     stars = [label for label in texts if "*" in label]

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from darls_local._tables.column import Column
 from darls_local._tables.config import SiteConfig
+from darls_local._tables.literal.mode import reading_literally
 
 _LIKE_A_DATE = re.compile(
     r"\d[-/. ]+\d\d?[-/. ]+\d|\d{4}|\d:\d\d|\d[-/. ]*[^\W\d]{3}|[^\W\d]{3}[-/. ']*\d"
@@ -40,6 +41,7 @@ class DateTexts:
         self.chunks: list[Chunk] = []
         self.clock: Clock | None = None  # where the file's format says what its numbers count
         self._ruled_out = False
+        self._keeps_all = reading_literally.get()
 
     def add(
         self, labels: Sequence[str], numbers: NDArray[Any], indices: NDArray[Any], first_row: int
@@ -47,7 +49,7 @@ class DateTexts:
         """`numbers` has what each label spells, or NaN."""
         if self._ruled_out:
             return
-        if not self.chunks:
+        if not (self.chunks or self._keeps_all):
             places = np.flatnonzero(np.isnan(numbers))
             sample = [labels[i] for i in places[:: len(places) // _SAMPLE + 1].tolist()]
             if not any(len(label) < 60 and _LIKE_A_DATE.search(label) for label in sample):

@@ -1,7 +1,7 @@
 """Which rows are one person's. The identifier that tells is not kept."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -13,7 +13,7 @@ from darls_common._labels import MAX_CODES, name_key, names_a_cluster
 from darls_common._toml import toml_value
 from darls_local._tables.cleaning.raw_columns import EXACT_INTEGERS, Cells
 from darls_local._tables.column import Column, distinct_values
-from darls_local._tables.config import Nesting
+from darls_local._tables.config import ColumnConfig, Nesting, SiteConfig
 from darls_local._tables.identifiers.blocks import marks_blocks
 
 _PERSON = (
@@ -66,7 +66,7 @@ class PeopleFinder:
         config's `identifier`, and `withheld` whether the column is known to be one.
         """
         other_texts = cells.take_other_texts()
-        words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", column.name).strip().lower()
+        words = _words(column.name)
         if self._group and name_key(self._group) in (name_key(column.name), name_key(cells.name)):
             groups = _groups(column, other_texts)
             self._groups = np.arange(len(column.codes)) if groups is None else groups
@@ -148,6 +148,34 @@ class PeopleFinder:
             return People(groups, bool(self._cluster)), [*self._notices, text]
         text += f" If it tells people apart, put `cluster = {toml_value(name)}` in the config."
         return None, [*self._notices, text]
+
+
+def said_person(config: SiteConfig) -> str | Literal[False] | None:
+    """A cluster of clinics is no person, and one person may visit several."""
+    if isinstance(cluster := config.cluster, Nesting):
+        return cluster.person
+    return None if cluster and names_a_cluster(cluster) else cluster
+
+
+def person_column(columns: Mapping[str, ColumnConfig], config: SiteConfig) -> str | None:
+    """By the config and the names alone. `columns` are keyed by their names in the file."""
+    names = {name: own.rename or name for name, own in columns.items()}
+    if (said := said_person(config)) is False:
+        return None
+    if said:
+        keys = {name: (name_key(name), name_key(names[name])) for name in names}
+        if found := next((name for name in names if name_key(said) in keys[name]), None):
+            return found
+        raise InputError(f"`cluster` names `{said}`, which is no column. Check its spelling.")
+    for pattern in (_NAMES_A_PERSON, _MAY_NAME_A_PERSON):
+        for name, own in columns.items():
+            if own.identifier is not False and pattern.fullmatch(_words(names[name])):
+                return name
+    return None
+
+
+def _words(name: str) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", name).strip().lower()
 
 
 def _advice_on_blocks(columns: list[Column]) -> list[str]:

@@ -10,6 +10,7 @@ from darls_common._toml import toml_value
 from darls_common._v1.schema_pb2 import Reading
 from darls_local._tables.cleaning.raw_columns import Cells
 from darls_local._tables.config import ColumnConfig
+from darls_local._tables.literal.mode import reading_literally
 from darls_local._tables.readers.python_values import as_text
 from darls_local._tables.text.numerals import is_missing
 
@@ -34,6 +35,9 @@ def apply_labels(
     cells: Cells, values: Sequence[Any], labels: Mapping[Any, str], config: ColumnConfig
 ) -> Sequence[Any]:
     """Labels in place of codes if every value has one. Otherwise the column stays a number."""
+    if reading_literally.get():
+        distinct = _told_apart(cells, labels, Counter(labels.keys()), config)
+        return [distinct.get(value, value) for value in values]
     rows = Counter(value for value in values if value is not None and value == value)
     if rows.keys() <= labels.keys():
         distinct = _told_apart(cells, labels, rows, config)
