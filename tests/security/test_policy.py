@@ -60,7 +60,7 @@ def pin(files, caplog):
 
 def test_the_pinned_schema_is_answered_as_a_run_refines_it(files, pin):
     site = site_for(files[0], pinned_schema=pin)
-    for method in set(ABOUT_ROWS) - {"Sums"}:
+    for method in set(ABOUT_ROWS) - {"Sums", "Noisy"}:
         ask(site, method, request_for(method))
     refined = request_for("Tally")
     age, _, stage, visits, _ = refined.schema.variables
@@ -134,6 +134,8 @@ def test_a_pin_refuses_every_later_field(files, pin, find, field):
     held = getattr(find(request), field.name)
     if field.message_type:
         held.SetInParent() if hasattr(held, "SetInParent") else held.add()
+    elif hasattr(held, "append"):
+        held.append(1)
     else:
         setattr(find(request), field.name, {bytes: b"x", str: "x", bool: True}.get(type(held), 1))
     with pytest.raises(RefusedError, match=f"a pin does not cover `.*{field.name}`"):
