@@ -8,10 +8,10 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from darls_common._v1.privacy_pb2 import Feature
 
 from darls_central._privacy.histograms import Histogram
 from darls_common._glm import Floats
+from darls_common._v1.privacy_pb2 import Feature
 from darls_common._v1.schema_pb2 import Variable
 
 # A rare level is scaled up only as far as one of this variance, or its rows would be clipped most.

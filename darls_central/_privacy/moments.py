@@ -6,10 +6,10 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from darls_common._v1.privacy_pb2 import Feature
 
 from darls_central._privacy.features import columns_by_variable, is_gap
 from darls_common._glm import Floats
+from darls_common._v1.privacy_pb2 import Feature
 
 _LEAST_SHARE = 0.01  # of people who hold a pair
 

@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-from darls_common._v1.privacy_pb2 import Step
-
 from darls_central._agreement.remarks import listed
 from darls_central._federation import Federation
 from darls_central._privacy.declarations import check_columns, private_reading
@@ -14,6 +12,7 @@ from darls_common._progress import Progress
 from darls_common._spec.features import PRIVACY
 from darls_common._spec.privacy import summand_size
 from darls_common._v1 import site_pb2
+from darls_common._v1.privacy_pb2 import Step
 
 
 class PrivateSites:

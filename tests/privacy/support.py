@@ -3,11 +3,11 @@
 import csv
 
 import numpy as np
-from darls_common._v1.privacy_pb2 import Attrition, Bins, Feature, Privacy, Query, Step
 
 from darls_common._errors import DarlsError
 from darls_common._net.protocol import PROTOCOL_VERSION
 from darls_common._v1 import site_pb2
+from darls_common._v1.privacy_pb2 import Attrition, Bins, Feature, Privacy, Query, Step
 from darls_common._v1.schema_pb2 import Schema, Variable
 from darls_local._guard.gate import Site
 from darls_local._guard.policy import Policy

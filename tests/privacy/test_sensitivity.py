@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from darls_common._v1.privacy_pb2 import Attrition, Bins, Feature, Query
 
 from darls_common._errors import InputError
 from darls_common._v1.cohort_pb2 import Cohort, Derived
+from darls_common._v1.privacy_pb2 import Attrition, Bins, Feature, Query
 from darls_common._v1.schema_pb2 import Variable
 from darls_local._guard.privacy.queries import UNIT, exact_answer
 from darls_local._rows.declared.rows import declared_rows

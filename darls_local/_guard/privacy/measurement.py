@@ -5,10 +5,10 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from darls_common._v1.privacy_pb2 import Step
 
 from darls_common._glm import Floats
 from darls_common._spec import privacy as spec
+from darls_common._v1.privacy_pb2 import Step
 from darls_common._zcdp import noise_sd
 from darls_local._guard.privacy import noise
 from darls_local._guard.privacy.ledger import Charge, Ledger, untold_paths

@@ -7,12 +7,12 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from darls_common._v1.privacy_pb2 import Feature, Query, Step
 from numpy.typing import NDArray
 
 from darls_common._errors import InputError
 from darls_common._glm import Floats, wire
 from darls_common._spec import privacy as spec
+from darls_common._v1.privacy_pb2 import Feature, Query, Step
 from darls_local._rows.declared.rows import PERSON, DeclaredRows
 
 _RADIUS = 2**12  # a row's features are whole numbers within this norm
