@@ -46,7 +46,7 @@ KINDS = {
     "modified": Kind(modified=True),
     "outcome-wrong": Kind(wrong="outcome"),
     "propensity-wrong": Kind(wrong="propensity", modified=True),
-    "curved": Kind(curved=True),
+    "squares": Kind(curved=True),
     "weak-and-rare": Kind(4000, 20, 0.12, risk=-3.5),
     "rare-treatment": Kind(4000, 10, 0.3, -5.0),
     "sites-differ": Kind(risk=-1.0, sites_differ=True),
