@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from benchmarks import ablation, coverage, effects, policy, speed, trials
+from benchmarks import ablation, coverage, effects, policy, privacy, speed, trials
 from benchmarks.accuracy import recover_graph
 from benchmarks.claims import claim_causes
 from benchmarks.cohorts import cohort_study
@@ -85,6 +85,9 @@ EXPERIMENTS = {
     "ablation": Experiment(
         ablation.ablate, networks=ablation.NETWORKS, variants=ablation.CASES, quick=("uneven",)
     ),
+    "privacy": Experiment(privacy.recover_privately, ("darls",), _PAIR, privacy.VARIANTS, 3),
+    "private-effects": Experiment(privacy.cover_effects, variants=privacy.EFFECTS, fixed_runs=1),
+    "private-stroke": Experiment(privacy.link_stroke, fixed_runs=5),
     "college": Experiment(
         trials.predict_college_plans,
         ("darls", "voting", "voting-any", "tabu", "empty"),

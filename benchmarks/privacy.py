@@ -20,8 +20,8 @@ from darls_common._errors import InputError
 from darls_common._variables import is_categorical
 
 CASES = ("logistic", "skewed", "mixed")
-EPSILONS = (0.25, 0.5, 1, 2, 4)
-ROWS = (2_500, 10_000, 40_000, 160_000)
+EPSILONS = (0.125, 0.25, 0.5, 1, 2)
+ROWS = (5_000, 10_000, 20_000, 40_000)
 MAIN_ROWS = 40_000
 SITES = 4
 # Each variant is a case, its rows in all, and ε; `none` is a run without privacy.
@@ -35,7 +35,7 @@ VARIANTS = tuple(
         )
     )
 )
-EFFECTS = ("mean", "risk", "dose", "sites", "gaps", "small")
+EFFECTS = ("mean", "risk", "dose", "sites", "gaps", "small", "skewed")
 STUDIES = 300
 # Links that hold by the trial's own definitions, or that any stroke physician would expect.
 STRONG_LINKS = (
@@ -97,7 +97,9 @@ def effect_study(variant: str, rng: np.random.Generator) -> tuple[list[pd.DataFr
         else:
             effect = 4.0
             outcome = 130 + effect * treatment + 5 * age + 3 * sex + 6 * marker + 4 * shift
-            outcome += rng.normal(0, 10, rows)
+            outcome += 10 * (
+                rng.lognormal(size=rows) if variant == "skewed" else rng.normal(size=rows)
+            )
         columns = {"age": 60 + 12 * age, "sex": sex * 1, "marker": marker}
         frame = pd.DataFrame(columns | {"treatment": treatment, "outcome": outcome})
         frames.append(frame.mask(rng.random(frame.shape) < 0.1) if variant == "gaps" else frame)
@@ -131,7 +133,6 @@ def cover_effects(task: Task) -> Row:
 
 def link_stroke(task: Task) -> Row:
     data = stroke_study(task.quick)
-    exact = both_ways(edges_of(learn(data))) if not task.quick else set()
     numbers = [name for name in ("RDELAY", "AGE", "RSBP", "ONDRUG") if name in data.columns]
     frames = [frame.map(str.upper).replace("", None) for frame in data.frames]
     frames = [frame.astype(dict.fromkeys(numbers, float)) for frame in frames]
@@ -139,7 +140,5 @@ def link_stroke(task: Task) -> Row:
         edges = edges_of(darls_central.learn(frames, study=study, epsilon=1, bootstrap=0))
     return {
         "edges": len(edges),
-        "strong": len(both_ways(edges) & set(STRONG_LINKS)),
-        "strong_without_privacy": len(exact & set(STRONG_LINKS)),
-        "also_without_privacy": len(exact & set(edges)),
+        **{"-".join(link): int(link in both_ways(edges)) for link in STRONG_LINKS},
     }

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from benchmarks.report import cohorts, effects, graphs, policy, times, trials
+from benchmarks.report import cohorts, effects, graphs, policy, privacy, times, trials
 from benchmarks.report.measures import Measures
 from benchmarks.tasks import Results
 from darls_common._errors import InputError
@@ -51,6 +51,9 @@ def write_report(results: Results, page: Path, destination: Path) -> None:
         "hard-effects": effects.hard_effects_table(measures),
         "trials": trials.trials_table(measures),
         "policy": policy.policy_table(measures),
+        "privacy": privacy.graphs_table(measures),
+        "private-effects": privacy.effects_table(measures),
+        "private-stroke": privacy.stroke_table(measures),
         "sachs": trials.sachs_table(measures),
         "college": trials.college_table(measures),
         "visits": cohorts.visits_table(measures),
@@ -60,6 +63,9 @@ def write_report(results: Results, page: Path, destination: Path) -> None:
         "growth": times.growth_table(measures),
     }
     write_atomically(destination, fill_blocks(page.read_text(encoding="utf-8"), blocks))
+    if plot := privacy.plot(measures):
+        (destination.parent / "images").mkdir(exist_ok=True)
+        write_atomically(destination.parent / "images" / "privacy.svg", plot)
 
 
 def fill_blocks(text: str, blocks: Mapping[str, str]) -> str:

@@ -72,14 +72,16 @@ class NoisyMoments:
         """The standard deviation of the noise in a covariance that rests on everyone."""
         return float(np.hypot(self.sd, within_sites * self.between_sd)) / self.people
 
-    def with_more_noise(self, rng: np.random.Generator) -> Self:
-        """
-        As much again. What that does to an estimate is what the sites' noise has done. Gaps act
-        as noise too, since each pair then rests on other people.
-        """
+    @cached_property
+    def _errors(self) -> Floats:
+        """Of the products. Gaps act as noise too, since each pair then rests on other people."""
         spread = np.sqrt(self.covariance().diagonal().clip(min=0))
         spread[[0, *(c for c, each in enumerate(self.features, 1) if is_gap(each))]] = 0
         of_gaps = np.outer(spread, spread) * np.sqrt(self.people * self.shares * (1 - self.shares))
+        return np.hypot(self.sd, of_gaps)
+
+    def with_more_noise(self, rng: np.random.Generator) -> Self:
+        """As much again. What that does to an estimate is what the sites' noise has done."""
 
         def symmetric(sd: Floats | float) -> Floats:
             draws = rng.standard_normal(self.products.shape)
@@ -88,7 +90,7 @@ class NoisyMoments:
         between = self.between_sites
         return replace(
             self,
-            products=self.products + symmetric(np.hypot(self.sd, of_gaps)),
+            products=self.products + symmetric(self._errors),
             between_sites=None if between is None else between + symmetric(self.between_sd),
         )
 
