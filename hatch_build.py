@@ -1,4 +1,4 @@
-"""Compiles the search kernel into every wheel and editable install, where that is possible."""
+"""Compiles the search kernel and a site's allocator into every install, where that is possible."""
 
 import os
 import platform
@@ -45,12 +45,15 @@ class KernelHook(BuildHookInterface):
 
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         try:
-            library = self._script()["build"]()
+            libraries = self._script()["build_all"]()
         except RuntimeError as failure:
-            self.app.display_warning(f"DARLS will search without its compiled kernel. {failure}")
+            self.app.display_warning(
+                f"DARLS will search without its compiled kernel, and has no --memory. {failure}"
+            )
             return
         if version != "editable":
-            build_data["artifacts"].append(f"/{library.relative_to(self.root).as_posix()}")
-            # The library does not link to Python, so one wheel serves every version.
+            for library in libraries:
+                build_data["artifacts"].append(f"/{library.relative_to(self.root).as_posix()}")
+            # The libraries do not link to Python, so one wheel serves every version.
             system = platform_tag(sysconfig.get_platform(), platform.machine())
             build_data.update(pure_python=False, tag=f"py3-none-{system}")

@@ -5,7 +5,13 @@ from typing import TYPE_CHECKING
 
 import grpc
 
-from darls_common._errors import DarlsError, InputError, MismatchError, RefusedError
+from darls_common._errors import (
+    DarlsError,
+    InputError,
+    MismatchError,
+    RefusedError,
+    UnreachableError,
+)
 from darls_common._net.address import Address
 from darls_common._net.dialling import FRAMING_BYTES
 from darls_common._net.protocol import MAX_REPLY_BYTES, MAX_REQUEST_BYTES, UnknownSessionError
@@ -19,6 +25,8 @@ STATUS_OF_ERROR: dict[type[DarlsError], grpc.StatusCode] = {
     RefusedError: grpc.StatusCode.PERMISSION_DENIED,
     MismatchError: grpc.StatusCode.FAILED_PRECONDITION,
     UnknownSessionError: grpc.StatusCode.ABORTED,
+    # A site whose cluster is away is waited for, as one that restarts.
+    UnreachableError: grpc.StatusCode.UNAVAILABLE,
     DarlsError: grpc.StatusCode.INTERNAL,
 }
 MAX_ERROR_BYTES = 8000

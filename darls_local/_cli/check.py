@@ -14,9 +14,11 @@ from darls_common._v1.schema_pb2 import Column as Described
 from darls_local._cli.options import (
     AuditLogFile,
     ConfigFile,
+    Memory,
     OptionalApprovals,
     PolicyFile,
     Query,
+    SpillFolder,
     StateFolder,
     Table,
 )
@@ -24,6 +26,7 @@ from darls_local._cli.site_folder import SiteOptions
 from darls_local._guard.disclosure.counts import coarsen
 from darls_local._guard.policy import Policy, load_policy
 from darls_local._guard.unprotected import unprotected
+from darls_local._memory import keeping, limit_memory
 
 if TYPE_CHECKING:
     from darls_local._tables.dates.written import WrittenDates
@@ -47,17 +50,25 @@ def check(
     approvals: OptionalApprovals = None,
     state: StateFolder = None,
     audit_log: AuditLogFile = None,
+    memory: Memory = None,
+    spill: SpillFolder = None,
 ) -> None:
     """Show how a table is read, what a coordinator would be told, and what is unprotected."""
+    limit_memory(memory, spill)
+    options = SiteOptions(
+        data, query, config, policy, certs, approvals, state, audit_log
+    ).resolved()
+    with keeping():
+        _check(options)
+
+
+def _check(options: SiteOptions) -> None:
     from darls_local._cli.private_check import private_reading
     from darls_local._guard.answers.description import describe
     from darls_local._guard.older import people_to_count
     from darls_local._tables import open_table, table_source
     from darls_local._tables.literal.table import LiteralTable, open_literal_table
 
-    options = SiteOptions(
-        data, query, config, policy, certs, approvals, state, audit_log
-    ).resolved()
     source, policy = table_source(options.data, options.query), options.policy
     rules = load_policy(policy)
     table = (open_literal_table if rules.privacy else open_table)(source, options.config)

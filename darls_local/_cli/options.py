@@ -44,6 +44,40 @@ Threads = Annotated[
         show_default="all",
     ),
 ]
+Memory = Annotated[
+    str | None,
+    typer.Option(
+        envvar="DARLS_MEMORY",
+        metavar="SIZE",
+        help="Stay within this, such as 2GB, by keeping the rest of the table on disk.",
+        show_default="three quarters of the machine's or container's",
+    ),
+]
+SpillFolder = Annotated[
+    Path | None,
+    typer.Option(
+        envvar="DARLS_SPILL",
+        metavar="DIR",
+        help="The disk for what does not fit in memory. Its files there have no names.",
+        show_default="$TMPDIR or /var/tmp",
+    ),
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(
+        envvar="DARLS_SCHEDULER",
+        metavar="HOST:PORT",
+        help="Compute a large table's sums on this Dask cluster, whose workers get its rows.",
+    ),
+]
+SchedulerCerts = Annotated[
+    Path | None,
+    typer.Option(
+        envvar="DARLS_SCHEDULER_CERTS",
+        metavar="DIR",
+        help="For the cluster's TLS: ca.pem, cert.pem and key.pem.",
+    ),
+]
 Table = Annotated[
     str,
     typer.Argument(

@@ -6,7 +6,7 @@ import os
 import signal
 import sys
 import time
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -21,11 +21,15 @@ from darls_local._cli.options import (
     ConfigFile,
     Connect,
     Listen,
+    Memory,
     MetricsAddress,
     OptionalApprovals,
     PolicyFile,
     ProxyUrl,
     Query,
+    Scheduler,
+    SchedulerCerts,
+    SpillFolder,
     StateFolder,
     Table,
     Threads,
@@ -34,6 +38,11 @@ from darls_local._cli.site_folder import SiteOptions
 from darls_local._guard.audit.log import AuditLog
 from darls_local._guard.policy import load_policy
 from darls_local._guard.protections import Upkeep, announce
+from darls_local._memory import budget, keeping, limit_memory
+from darls_local._memory.sizes import in_words
+
+if TYPE_CHECKING:
+    from darls_local._compute.cluster import Cluster
 
 _log = logging.getLogger(__name__)
 
@@ -59,12 +68,27 @@ def serve(
     threads: Threads = None,
     metrics: MetricsAddress = None,
     state: StateFolder = None,
+    memory: Memory = None,
+    spill: SpillFolder = None,
+    scheduler: Scheduler = None,
+    scheduler_certs: SchedulerCerts = None,
 ) -> None:
     """Answer coordinators' requests for sums over a table, until stopped."""
     given = SiteOptions(
         data, query, config, policy, certs, approvals, state, audit_log, name, listen, connect
     )
-    _serve(given.resolved(), insecure, proxy, metrics, threads)
+    limit_memory(memory, spill)
+    threads = threads or usable_cores()
+    if limit := budget():
+        threads = min(threads, limit.most_threads)
+    if scheduler_certs and not scheduler:
+        raise InputError("--scheduler-certs is for a cluster. Give --scheduler HOST:PORT too.")
+    cluster = None
+    if scheduler:
+        from darls_local._compute.cluster import Cluster
+
+        cluster = Cluster(scheduler, scheduler_certs, insecure, threads)
+    _serve(given.resolved(), insecure, proxy, metrics, threads, cluster)
 
 
 def _serve(
@@ -72,7 +96,8 @@ def _serve(
     insecure: bool,
     proxy: str | None,
     metrics: str | None,
-    threads: int | None,
+    threads: int,
+    cluster: "Cluster | None",
 ) -> None:
     from darls_local._guard.approval.desk import Approvals, open_folder
     from darls_local._guard.gate import Site
@@ -113,6 +138,8 @@ def _serve(
     if state:
         state.lock()
     private_key = gate.credentials.key_pem if gate else b""
+    if cluster:
+        cluster.announce()
     table = (open_literal_table if rules.privacy else open_table)(source, options.config)
     for column in rules.columns or ():
         if name_key(column) not in table.names:
@@ -124,10 +151,22 @@ def _serve(
     announce(gate, rules, policy, approvals, audit_log, options.state)
     upkeep = Upkeep(gate, studies)
     upkeep.tick()
-    threads = threads or usable_cores()
-    site = Site(
-        table, name, rules, audit, masker, private_key, studies, threads=threads, state=state
-    )
+    if (limit := budget()) and (on_disk := limit.allocator.on_disk):
+        sizes = in_words(limit.limit), in_words(on_disk)
+        _log.info("Memory: within %s, with %s on disk in %s.", *sizes, limit.folder)
+    with keeping():
+        site = Site(
+            table,
+            name,
+            rules,
+            audit,
+            masker,
+            private_key,
+            studies,
+            threads=threads,
+            cluster=cluster,
+            state=state,
+        )
     service.start(site, audit.writable if audit else lambda: True)
 
     with contextlib.suppress(KeyboardInterrupt, SystemExit):

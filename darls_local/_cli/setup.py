@@ -16,9 +16,18 @@ from darls_common._net.protocol import FINGERPRINT_PATTERN
 from darls_common._terminal import printable
 from darls_common._toml import toml_value
 from darls_common._v1.schema_pb2 import Column as Described
-from darls_local._cli.options import DEFAULT_LISTEN, ConfigFile, Connect, Listen, Query
+from darls_local._cli.options import (
+    DEFAULT_LISTEN,
+    ConfigFile,
+    Connect,
+    Listen,
+    Memory,
+    Query,
+    SpillFolder,
+)
 from darls_local._cli.site_folder import APPROVALS, CERTS, POLICY, SETTINGS, STATE, is_site_folder
 from darls_local._guard.policy import STRICT
+from darls_local._memory import limit_memory
 
 _EVERY_INTERFACE = "0.0.0.0:50051"
 
@@ -43,6 +52,8 @@ def setup(
     connect: Connect = None,
     query: Query = None,
     config: ConfigFile = None,
+    memory: Memory = None,
+    spill: SpillFolder = None,
 ) -> None:
     """Write a site's whole set-up, with the strict defaults. At a terminal, it asks."""
     from darls_common._net import certificates
@@ -53,6 +64,7 @@ def setup(
         raise InputError(f"{folder} already holds a set-up. Edit its files, or give a new folder.")
     table = table or _ask("Which file or database holds the table?", "--table DATA")
     source = table_source(table, query)
+    limit_memory(memory, spill)
     read = open_table(source, config)
     name = name or _ask("What is this site called in the study?", "--name NAME")
     never = (Described.KIND_IDENTIFIER, Described.KIND_FREE_TEXT)

@@ -28,7 +28,8 @@ def hash_contents(table: Table) -> bytes:
                     np.isnan(numbers), cells, mixed(_number_words(numbers, shift) + name)
                 )
             rows[part] += cells
-    return sha256(np.sort(rows).astype("<u8").tobytes())
+    rows.sort()
+    return sha256(rows.astype("<u8", copy=False).data)
 
 
 def _digits_to_drop(column: Column) -> int:

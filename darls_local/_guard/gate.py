@@ -9,6 +9,7 @@ from darls_common._hashes import keyed_hash, sha256
 from darls_common._labels import MAX_TITLE
 from darls_common._net.protocol import qualified_name
 from darls_common._v1 import site_pb2
+from darls_local._compute.threads import Engine, Threads
 from darls_local._guard import older
 from darls_local._guard.answers.dispatch import Answers, Question
 from darls_local._guard.approval.explanation import one_line
@@ -25,6 +26,7 @@ from darls_local._guard.privacy.explanation import private_parts
 from darls_local._guard.release import Draft, ReleaseStep, Summand
 from darls_local._guard.schema import offered
 from darls_local._guard.state import State
+from darls_local._memory import keeping
 from darls_local._tables import Table
 
 if TYPE_CHECKING:
@@ -44,6 +46,7 @@ class Site:
         approvals: "Approvals | None" = None,
         *,
         threads: int = 1,
+        cluster: Engine | None = None,
         state: State | None = None,
         trusting: bool = False,
     ) -> None:
@@ -77,8 +80,9 @@ class Site:
                     older.recall_sums(submission, table, self._policy, self._sets)
         sets = self._sets if remembers else None
         cohorts = Cohorts(table, self._policy, sets, trusting)
+        engine = cluster or Threads(threads)
         self._answers = Answers(
-            table, self._policy, sets, cohorts, private_key, audit is not None, threads
+            table, self._policy, sets, cohorts, private_key, audit is not None, engine
         )
         self._statements = Statements(policy, state, insists=approvals is not None)
         self._budget = RequestBudget(policy)
@@ -89,7 +93,8 @@ class Site:
     def handle(self, method: str, payload: bytes, caller: Caller) -> bytes:
         """Answer a serialised Request."""
         draft = partial(self._draft, method, payload, caller)
-        return self._release.let_out(method, payload, caller, draft)
+        with keeping():
+            return self._release.let_out(method, payload, caller, draft)
 
     def _draft(self, method: str, payload: bytes, caller: Caller, entry: Entry) -> Draft:
         if not caller.admitted:

@@ -9,7 +9,7 @@ import logging
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
-from darls_common._errors import DarlsError, RefusedError
+from darls_common._errors import DarlsError, RefusedError, UnreachableError
 from darls_common._glm import Floats
 from darls_common._net.protocol import UnknownSessionError, refusing_rule
 from darls_common._v1 import site_pb2
@@ -18,6 +18,7 @@ from darls_local._guard.audit.log import AuditLog, Caller, Entry
 from darls_local._guard.disclosure.counts import coarsen
 from darls_local._guard.policy import Policy
 from darls_local._guard.privacy.measurement import Measurement, arranged, noisy_answer
+from darls_local._memory import why_no_room
 
 if TYPE_CHECKING:
     from darls_local._guard.masking.masker import Masker, Session
@@ -102,12 +103,19 @@ class ReleaseStep:
             rule = "approvals" if isinstance(error, NotApprovedError) else refusing_rule(error)
             entry.rule = rule if caller.admitted else "coordinators.txt"
             return error
+        if isinstance(error, UnreachableError):
+            entry.outcome = "failed"
+            return error
         if isinstance(error, DarlsError):
             entry.outcome = "rekey" if isinstance(error, UnknownSessionError) else "invalid"
             return error
         entry.outcome = "failed"
-        _log.exception("%s failed at site %s", entry.rpc, self._site_name)
-        cause = "ran out of memory" if isinstance(error, MemoryError) else "failed unexpectedly"
+        if isinstance(error, MemoryError) and (reason := why_no_room()):
+            _log.error("%s failed: %s", entry.rpc, reason)
+            cause = "ran out of disk space"
+        else:
+            _log.exception("%s failed at site %s", entry.rpc, self._site_name)
+            cause = "ran out of memory" if isinstance(error, MemoryError) else "failed unexpectedly"
         return DarlsError(
             f"{entry.rpc} {cause}. The details stay in the site's own log; ask its administrator."
         )

@@ -1,19 +1,17 @@
-"""How large a table may be, by rule and by the memory that this process can have."""
+"""How large a table may be, by rule and by the memory and disk that this process can have."""
 
-import os
-import sys
-from contextlib import suppress
 from functools import cache
-from pathlib import Path
 
 from darls_common._errors import InputError
+from darls_local._memory import budget
+from darls_local._memory.sizes import in_words, machine_memory
 
 MAX_COLUMNS = 5000
-MAX_CELLS = 1_000_000_000
+MAX_ROWS = 2**31 - 1
+MAX_CELLS = 1_000_000_000  # in a process that keeps nothing on disk
 MAX_FILE_BYTES = 32 * 2**30
 # As a number, which is how the sums need it.
 _CELL_BYTES = 8
-_CONTAINER_CAPS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 SMALLER = "Export fewer columns, or split its rows among several daemons."
 
 
@@ -23,28 +21,27 @@ def check_size(rows: int, columns: int) -> None:
             f"it has {columns:,} columns, and the limit is {MAX_COLUMNS:,}. "
             "Export only the columns that the study needs, one row a person."
         )
+    if rows > MAX_ROWS:
+        raise InputError(f"it has over {MAX_ROWS:,} rows, which is the limit. {SMALLER}")
+    if rows * columns <= most_cells():
+        return
+    if limit := budget():
+        raise InputError(
+            f"it has over {most_cells():,} cells, for which {limit.folder} has too little space "
+            f"({in_words(limit.free_disk)}). Free some, or name another folder with --spill."
+        )
     if rows * columns > MAX_CELLS:
         raise InputError(f"it has over {MAX_CELLS:,} cells, which is the limit. {SMALLER}")
-    if rows * columns > most_cells():
-        raise InputError(
-            f"it has over {most_cells():,} cells, which is the limit for the "
-            f"{_memory_cap() / 2**30:.1f} GiB of memory that this process may use. {SMALLER}"
-        )
+    raise InputError(
+        f"it has over {most_cells():,} cells, which is the limit for the "
+        f"{_memory_cap() / 2**30:.1f} GiB of memory that this process may use. {SMALLER}"
+    )
 
 
 def most_cells() -> int:
+    if limit := budget():
+        return (limit.allowance + limit.free_disk) // _CELL_BYTES
     return min(MAX_CELLS, _memory_cap() // _CELL_BYTES)
 
 
-@cache
-def _memory_cap() -> int:
-    caps = [sys.maxsize]
-    if sys.platform != "win32":
-        import resource
-
-        caps += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
-        caps.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for path in _CONTAINER_CAPS:
-        with suppress(OSError, ValueError):
-            caps.append(int(Path(path).read_bytes()))
-    return min(cap for cap in caps if cap > 0)
+_memory_cap = cache(machine_memory)

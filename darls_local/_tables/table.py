@@ -4,10 +4,7 @@ import hashlib
 import logging
 import os
 import re
-import threading
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -22,6 +19,7 @@ from darls_common._labels import MAX_NAME_LENGTH, did_you_mean, name_key
 from darls_common._toml import load_toml, toml_key
 from darls_common._v1.schema_pb2 import Column as Described
 from darls_common._v1.schema_pb2 import Reading
+from darls_local._memory import keeping, why_no_room
 from darls_local._tables.capacity import SMALLER
 from darls_local._tables.cleaning.column_maker import make_column
 from darls_local._tables.cleaning.notices import lost_columns, malformed_cells
@@ -38,6 +36,7 @@ from darls_local._tables.identifiers.periods import holds_periods
 from darls_local._tables.identifiers.persons import People, PeopleFinder
 from darls_local._tables.identifiers.repeats import copied_rows
 from darls_local._tables.identifiers.withheld import withheld_kind
+from darls_local._tables.progress import note_column, saying_so
 from darls_local._tables.readers.formats import read_file
 from darls_local._tables.readers.python_values import read_frame
 from darls_local._tables.source import Database
@@ -50,7 +49,6 @@ _log.addHandler(logging.NullHandler())
 _UNNAMED = re.compile(r"|unnamed: \d+|\.\.\.\d+|__index_level_\d+__")
 _NOTHING_SET = ("", "none", "no", "0", "-")
 _SMALL_BYTES = 2**20
-_QUIET_SECONDS = 5.0
 
 
 @dataclass(eq=False)
@@ -86,10 +84,10 @@ class Table:
         for key, rows in self.intervened.items():
             digest.update(key.encode() + rows.tobytes())
         for array in (self.origins, self.weights):
-            digest.update(b"" if array is None else array.tobytes())
+            digest.update(b"" if array is None else np.ascontiguousarray(array).data)
         # What the site noticed by itself stays out, so that pins from before it did still hold.
         if self.people and self.people.declared:
-            digest.update(self.people.of_rows.tobytes())
+            digest.update(np.ascontiguousarray(self.people.of_rows).data)
         return digest.digest()
 
 
@@ -107,12 +105,13 @@ def read_with(
 ) -> _T:
     name = source if isinstance(source, str | os.PathLike | Database) else "the frame"
     try:
-        with _saying_so(f"Reading {name}", at_once=not _is_small(source)):
+        with saying_so(_log, f"Reading {name}", at_once=not _is_small(source)), keeping():
             table = assemble(_read(source, settings), settings)
     except InputError as error:
         raise InputError(f"Cannot read {name}: {error}") from None
     except MemoryError:
-        raise InputError(f"Cannot read {name}: it does not fit in memory. {SMALLER}") from None
+        cause = why_no_room() or f"it does not fit in memory. {SMALLER}"
+        raise InputError(f"Cannot read {name}: {cause}") from None
     for notice in table.notices:
         _log.warning("%s", notice)
     if table.rows > 100_000:
@@ -135,25 +134,6 @@ def _is_small(source: Any) -> bool:
     return is_file and os.path.getsize(source) < _SMALL_BYTES
 
 
-@contextmanager
-def _saying_so(doing: str, at_once: bool) -> Iterator[None]:
-    """Log what is going on, and again for as long as it takes."""
-    done, start = threading.Event(), time.monotonic()
-
-    def speak() -> None:
-        while not done.wait(_QUIET_SECONDS):
-            _log.info("%s (%.0f s so far)", doing, time.monotonic() - start)
-
-    if at_once:
-        _log.info("%s", doing)
-    if _log.isEnabledFor(logging.INFO):
-        threading.Thread(target=speak, daemon=True).start()
-    try:
-        yield
-    finally:
-        done.set()
-
-
 def assemble(raw: RawTable, config: SiteConfig) -> Table:
     drop_units_row(raw)
     if config.totals:
@@ -168,7 +148,8 @@ def assemble(raw: RawTable, config: SiteConfig) -> Table:
     table.notices += [decision.text for decision in table.decisions]
     log, finder = None, PeopleFinder(config.cluster)
     names_in_file: dict[str, str] = {}
-    for cells in named:
+    for place, cells in enumerate(named, 1):
+        note_column(place, len(named))
         own = config.for_column(cells.name)
         column = make_column(cells, own, config.missing_values)
         key = name_key(column.name)

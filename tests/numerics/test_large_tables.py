@@ -12,6 +12,7 @@ from darls_common._sums.problems import Draw, Problem
 from darls_common._sums.rows import Rows
 from darls_common._v1 import sums_pb2
 from darls_common._variables import Variable
+from darls_local._compute.threads import Threads
 from darls_local._guard.answers.sums import Sums
 from darls_local._guard.policy import Policy
 
@@ -44,7 +45,9 @@ def answer(kind, groups, threads=1):
     for group in batch.groups:
         group.kind = kind.name
     rows = Rows(VARIABLES, COUNT, table().__getitem__, {3: np.arange(COUNT) % 3 == 0})
-    return Sums(rows, wire.pack_coding(coding), Policy(), b"", threads).answer("Sums", batch)[0]
+    return Sums(rows, wire.pack_coding(coding), Policy(), b"", Threads(threads)).answer(
+        "Sums", batch
+    )[0]
 
 
 def test_counts_by_bits_and_by_chunks_are_the_rows_own(monkeypatch):

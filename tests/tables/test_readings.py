@@ -284,7 +284,7 @@ def test_a_slow_read_is_announced(tmp_path, monkeypatch, caplog):
             time.sleep(0.01)
         return read(*arguments)
 
-    monkeypatch.setattr(table, "_QUIET_SECONDS", 0.01)
+    monkeypatch.setattr("darls_local._tables.progress._QUIET_SECONDS", 0.01)
     monkeypatch.setattr(table, "read_file", slowly)
     with caplog.at_level(logging.INFO):
         open_table(csv(tmp_path / "a.csv", AMOUNTS))

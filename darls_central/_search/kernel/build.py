@@ -1,5 +1,6 @@
 """
-Compile the kernel, unless it is up to date: `python darls_central/_search/kernel/build.py`.
+Compile the search kernel and, on Linux, a site's allocator, unless they are up to date:
+`python darls_central/_search/kernel/build.py`.
 
 The build hook runs this file before anything is installed, so it uses the standard library alone.
 """
@@ -19,12 +20,12 @@ _SUFFIX = ".dll" if sys.platform == "win32" else ".so"
 _FLAGS = ("-std=c11", "-O3", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden")
 
 
-def library_path() -> Path:
+def library_path(folder: Path = _FOLDER) -> Path:
     """It is named after its sources, so that a stale build is never loaded."""
     digest = hashlib.sha256(" ".join(_FLAGS).encode())
-    for source in sorted(_FOLDER.glob("c/*.[ch]")):
+    for source in sorted(folder.glob("c/*.[ch]")):
         digest.update(source.read_bytes())
-    return _FOLDER / f"compiled-{digest.hexdigest()[:12]}{_SUFFIX}"
+    return folder / f"compiled-{digest.hexdigest()[:12]}{_SUFFIX}"
 
 
 def compilers() -> list[list[str]]:
@@ -39,14 +40,14 @@ def compilers() -> list[list[str]]:
     return found
 
 
-def build() -> Path:
+def build(folder: Path = _FOLDER) -> Path:
     """Raises RuntimeError, with what the compilers said, if none of them succeeds."""
-    library, complaints = library_path(), []
+    library, complaints = library_path(folder), []
     if library.exists():
         return library
-    sources = sorted(map(str, _FOLDER.glob("c/*.c")))
+    sources = sorted(map(str, folder.glob("c/*.c")))
     # Another process must never load half a file.
-    draft = _FOLDER / f"draft-{os.getpid()}{_SUFFIX}"
+    draft = folder / f"draft-{os.getpid()}{_SUFFIX}"
     for compiler in compilers():
         command = [*compiler, *_FLAGS, "-shared", "-fPIC", "-o", str(draft), *sources, "-lm"]
         try:
@@ -57,14 +58,19 @@ def build() -> Path:
         except OSError as error:
             complaints.append(str(error))
         else:
-            for stale in set(_FOLDER.glob(f"compiled-*{_SUFFIX}")) - {library}:
+            for stale in set(folder.glob(f"compiled-*{_SUFFIX}")) - {library}:
                 stale.unlink(missing_ok=True)
             return library
     raise RuntimeError("\n".join(complaints) or "There is no C compiler.")
 
 
+def build_all() -> list[Path]:
+    allocator = _FOLDER.parents[2] / "darls_local/_memory"
+    return [build(), *([build(allocator)] if sys.platform == "linux" else [])]
+
+
 if __name__ == "__main__":
     try:
-        build()
+        build_all()
     except RuntimeError as failure:
-        sys.exit(f"The search kernel was not built. {failure}")
+        sys.exit(f"The compiled code was not built. {failure}")

@@ -9,6 +9,7 @@ from darls_common._errors import InputError
 from darls_common._glm import Floats
 from darls_common._hashes import keyed_hash
 from darls_common._v1 import schema_pb2, site_pb2, sums_pb2
+from darls_local._compute.threads import Engine
 from darls_local._guard import older
 from darls_local._guard.answers.cache import Prepared, SumsCache
 from darls_local._guard.answers.description import describe
@@ -47,7 +48,7 @@ class Answers:
         cohorts: Cohorts,
         private_key: bytes,
         audited: bool,
-        threads: int,
+        engine: Engine,
     ) -> None:
         self._table = table
         self._policy = policy
@@ -55,7 +56,7 @@ class Answers:
         self._sets = sets
         self._cohorts = cohorts
         self._audited = audited
-        self._threads = threads
+        self._engine = engine
         self._secret = keyed_hash(private_key, b"resampling" + table.digest)
         self._pin = Pin(policy, keyed_hash(private_key, b"pins" + table.digest))
         self._cache = SumsCache()
@@ -138,7 +139,7 @@ class Answers:
             key,
             rows,
             lambda: Prepared(
-                Sums(rows, coding, self._policy, self._secret, self._threads), entry.schema_pin
+                Sums(rows, coding, self._policy, self._secret, self._engine), entry.schema_pin
             ),
         )
 

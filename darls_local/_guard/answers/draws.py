@@ -1,11 +1,11 @@
 """How much each row counts in a problem: sampling weights, interventions, resamples and folds."""
 
 import numpy as np
-from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from numpy.typing import NDArray
 
 from darls_common._glm import Floats
+from darls_common._hashes import sha256
 from darls_common._sums.problems import Problems
 from darls_common._sums.rows import Rows
 from darls_common._v1 import sums_pb2
@@ -48,9 +48,13 @@ class RowWeights:
 
     def _set_rows(self, variable: int, node: int) -> NDArray[np.bool_]:
         """No row, if the node's own experiment cuts across them: a part might be one person."""
-        every_row = np.ones(self._rows, bool)
-        rows, own = (~self._observed.get(j, every_row) for j in (variable, node))
-        return rows & (not ((own & rows).any() and (own & ~rows).any()))
+        if variable not in self._observed or self._crosses(variable, node):
+            return np.zeros(self._rows, bool)
+        return ~self._observed[variable]
+
+    def _crosses(self, variable: int, node: int) -> bool:
+        observed = self._observed
+        return node in observed and cuts_across(~observed[node], ~observed[variable])
 
     def _draw(self, *key: int) -> NDArray[np.uint8]:
         if (drawn := self._drawn.get(key)) is None:
@@ -62,15 +66,32 @@ class RowWeights:
     def _make_draw(self, subset: int, seed: int, folds: int, draw: int) -> NDArray[np.uint8]:
         """All of one person's rows are drawn together."""
         if subset == sums_pb2.SUBSET_RESAMPLE:
-            picks = self._uniform(f"resample {seed} {draw}") % np.uint64(self._count)
-            times = np.bincount(picks.astype(np.int64), minlength=self._count).astype(np.uint8)
+            times = self._times(f"resample {seed} {draw}")
         else:
-            fold = np.argsort(self._uniform(f"folds {seed} {folds}")) % folds
+            fold = self._folds(f"folds {seed} {folds}", folds)
             times = ((fold == draw) == (subset == sums_pb2.SUBSET_HELD_OUT)).astype(np.uint8)
         return times if self._persons is None else times[self._persons]
 
-    def _uniform(self, label: str) -> NDArray[np.uint64]:
-        key = hashes.Hash(hashes.SHA256())
-        key.update(self._secret + label.encode())
-        stream = Cipher(algorithms.AES(key.finalize()), modes.CTR(bytes(16))).encryptor()
-        return np.frombuffer(stream.update(bytes(8 * self._count)), dtype="<u8")
+    def _times(self, label: str) -> NDArray[np.uint8]:
+        return resample(self._secret, label, self._count)
+
+    def _folds(self, label: str, folds: int) -> NDArray[np.intp]:
+        return np.argsort(uniform(self._secret, label, self._count)) % folds
+
+
+def cuts_across(own: NDArray[np.bool_], rows: NDArray[np.bool_]) -> bool:
+    return bool((own & rows).any() and (own & ~rows).any())
+
+
+def resample(secret: bytes, label: str, count: int) -> NDArray[np.uint8]:
+    """How often each is picked."""
+    picks = uniform(secret, label, count) % np.uint64(count)
+    return np.bincount(picks.astype(np.int64), minlength=count).astype(np.uint8)
+
+
+def uniform(secret: bytes, label: str, count: int, first: int = 0) -> NDArray[np.uint64]:
+    """Some numbers of an endless stream. AES in counter mode can start anywhere in it."""
+    block, skipped = divmod(first, 2)
+    key = algorithms.AES(sha256(secret + label.encode()))
+    stream = Cipher(key, modes.CTR(block.to_bytes(16))).encryptor()
+    return np.frombuffer(stream.update(bytes(8 * (skipped + count))), dtype="<u8")[skipped:]

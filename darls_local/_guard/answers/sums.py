@@ -1,7 +1,7 @@
 """Answering a batch of sums: every group is read and judged before any row is touched."""
 
 from concurrent.futures import ThreadPoolExecutor
-from itertools import starmap
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,25 +15,37 @@ from darls_common._sums.parts import Part, Parts
 from darls_common._sums.problems import Problems
 from darls_common._sums.rows import Rows
 from darls_common._v1 import sums_pb2
+from darls_local._compute.partition import is_large, partition
+from darls_local._compute.passes import Job, Passes
+from darls_local._compute.shards import Recipe, shards_of
+from darls_local._compute.threads import Engine, Threads
 from darls_local._guard.answers.draws import RowWeights
 from darls_local._guard.answers.imputations import filled
+from darls_local._guard.answers.part_draws import PartDraws
 from darls_local._guard.disclosure import limits
 from darls_local._guard.older import kind_of
 from darls_local._guard.policy import Policy
+from darls_local._memory import fits_in_memory
 
-# Problems are taken in parts whose largest array has about this many values, to stay in cache.
+# Problems are taken in jobs whose largest array has about this many values, to stay in cache.
 _PART_VALUES = 2**16
 # With fewer rows a sum is mostly the interpreter's work, which threads cannot share.
 _ROWS_FOR_THREADS = 20_000
 # Only a hopeless trial point has sums this large, and a masked sum cannot hold larger ones.
 _CEILING = 9e14
+_ONE_THREAD = Threads()
 
 
 class Sums:
     def __init__(
-        self, rows: Rows, coding: sums_pb2.Coding, policy: Policy, secret: bytes, threads: int = 1
+        self,
+        rows: Rows,
+        coding: sums_pb2.Coding,
+        policy: Policy,
+        secret: bytes,
+        engine: Engine = _ONE_THREAD,
     ) -> None:
-        self._threads = threads
+        self._threads = engine.threads
         self._coding = wire.unpack_coding(coding, rows.variables)
         self._policy = policy
         # Once glibc has freed a block this large it keeps smaller ones for reuse. Otherwise each
@@ -45,11 +57,17 @@ class Sums:
         if coding.HasField("filling"):
             with np.errstate(all="ignore"):
                 rows = filled(rows, coding, policy, secret)
+        self.nbytes = 8 * rows.count * self._coding.size
+        self._passes: Passes | None = None
+        if is_large(rows):
+            parts, draws = partition(rows), PartDraws.of(rows, secret)
+            frugal = engine.is_local and not fits_in_memory(self.nbytes)
+            recipe = Recipe(self._coding, policy.min_cell, draws, frugal)
+            self._passes = Passes(engine.hold(shards_of(parts, recipe)), recipe, len(parts))
+            rows = parts[0].rows  # only to divide the work by
         self._design = Design(rows, self._coding, policy.min_cell)
         self._coded = False
-        self._weights = RowWeights(rows, secret)
-        self._parts = Parts([Part(self._design, self._weights.of)])
-        self.nbytes = 8 * rows.count * self._coding.size
+        self._parts = Parts([Part(self._design, RowWeights(rows, secret).of)])
 
     def answer(self, method: str, batch: sums_pb2.Batch) -> tuple[Floats, list[str]]:
         """The summand, and the variables that it speaks of."""
@@ -83,23 +101,27 @@ class Sums:
         return groups
 
     def _compute_all(self, groups: list[tuple[Kind[Any], Problems, Exposure]]) -> list[Floats]:
-        """The parts do not depend on the number of threads, so neither does any bit of a sum."""
-        parts = []
+        """The jobs do not depend on the number of threads, so neither does any bit of a sum."""
+        jobs: list[Job] = []
         for kind, problems, exposure in groups:
             step = max(1, _PART_VALUES // kind.workspace(problems, self._design))
             for start in range(0, len(problems), step):
-                part = problems if step >= len(problems) else problems.part(start, start + step)
-                parts.append((kind, part, exposure))
+                some = problems if step >= len(problems) else problems.part(start, start + step)
+                jobs.append(partial(self._compute, kind, some, exposure))
+        if self._passes:
+            return self._passes.run(jobs)
         if self._threads == 1 or self._design.count < _ROWS_FOR_THREADS:
-            return list(starmap(self._compute, parts))
-        # The very first part codes the table, which all others then share.
-        first = [] if self._coded else [self._compute(*parts[0])]
+            return [job(self._parts) for job in jobs]
+        # The very first job codes the table, which all others then share.
+        first = [] if self._coded else [jobs[0](self._parts)]
         self._coded = True
         with ThreadPoolExecutor(self._threads) as workers:
-            return [*first, *workers.map(lambda part: self._compute(*part), parts[len(first) :])]
+            return [*first, *workers.map(lambda job: job(self._parts), jobs[len(first) :])]
 
-    def _compute(self, kind: Kind[Any], problems: Problems, exposure: Exposure) -> Floats:
+    def _compute(
+        self, kind: Kind[Any], problems: Problems, exposure: Exposure, parts: Parts
+    ) -> Floats:
         with np.errstate(all="ignore"):
-            values = kind.compute(problems, self._parts).ravel()
+            values = kind.compute(problems, parts).ravel()
         limits.check_answer(values, exposure, self._policy)
         return values

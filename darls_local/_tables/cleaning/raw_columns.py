@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 from darls_common._labels import MAX_NAME_LENGTH, tidy
 from darls_common._toml import toml_key
 from darls_common._v1.schema_pb2 import Reading
-from darls_local._tables.cleaning.buffer import NumberBuffer, cut_rows
+from darls_local._tables.cleaning.buffer import Buffer, NumberBuffer
 from darls_local._tables.dates.written import DateTexts
 from darls_local._tables.decisions import Decision
+from darls_local._tables.progress import note_rows
 from darls_local._tables.text.durations import read_days
 from darls_local._tables.text.numerals import is_missing, read_number
 from darls_local._tables.text.numerals_as_written import MAX_SPELLINGS, Spellings
@@ -50,8 +51,8 @@ class Cells:
         self.texts = {"": 0}
         self.rows = 0
         self._numbers = NumberBuffer()
-        self._codes = bytearray()
-        self._other_texts = bytearray()
+        self._codes = Buffer(np.uint16)
+        self._other_texts = Buffer(np.int64)
         self._long_rows: NDArray[np.intp] = np.empty(0, np.intp)  # among those added last
         self._last_start = 0
 
@@ -99,15 +100,13 @@ class Cells:
         self._note_hashes(hashes, self._last_start)
 
     def _note_hashes(self, hashes: NDArray[np.int64], start: int) -> None:
-        if len(self._other_texts) > 8 * start:
-            hashes = hashes | np.frombuffer(self._other_texts[8 * start :], np.int64)
-            del self._other_texts[8 * start :]
-        self._other_texts += bytes(8 * start - len(self._other_texts)) + hashes.tobytes()
+        self._other_texts.span(start, start + len(hashes))[:] |= hashes
 
     def _extend(self, numbers: NDArray[np.float64]) -> None:
         self._long_rows = np.flatnonzero(np.abs(numbers) >= EXACT_INTEGERS)
         self._numbers.extend(numbers)
         self._last_start, self.rows = self.rows, self.rows + len(numbers)
+        note_rows(self.rows)
 
     def add_texts(
         self, texts: Sequence[str], indices: NDArray[Any], numbers: NDArray[Any] | None = None
@@ -135,7 +134,7 @@ class Cells:
             hashes = np.where(others, np.fromiter(map(hash, labels), np.int64), 0)[indices]
             self._note_hashes(hashes, self.rows)
         if codes.any():
-            self._codes += bytes(2 * self.rows - len(self._codes)) + codes[indices].tobytes()
+            self._codes.put(self.rows, codes[indices])
         self._extend(values)
 
     def add_strings(self, strings: Sequence[str]) -> None:
@@ -182,32 +181,26 @@ class Cells:
     def keep_rows(self, kept: NDArray[np.bool_]) -> None:
         numbers, self._numbers = self.numbers()[kept], NumberBuffer()
         self._numbers.extend(numbers)
-        self._codes = cut_rows(self._codes, np.uint16, kept)
-        self._other_texts = cut_rows(self._other_texts, np.int64, kept)
+        self._codes.keep_rows(kept)
+        self._other_texts.keep_rows(kept)
         if self.spellings:
             self.spellings.keep_rows(kept)
         self.date_texts.keep_rows(kept)
         self.rows = len(numbers)
 
     def _text_codes(self) -> NDArray[np.uint16]:
-        return np.frombuffer(self._codes.ljust(2 * self.rows, b"\0"), np.uint16)
+        return self._codes.span(0, self.rows) if self._codes else np.zeros(self.rows, np.uint16)
 
     def take(self) -> tuple[NDArray[np.float64], NDArray[np.uint16] | None]:
         """Hand over the numbers and the codes, if any, and let go of them."""
         numbers, codes = self.numbers(), self._codes
-        self._numbers, self._codes = NumberBuffer(), bytearray()
-        if not codes:
-            return numbers, None
-        codes += bytes(2 * self.rows - len(codes))
-        return numbers, np.frombuffer(codes, np.uint16)
+        self._numbers, self._codes = NumberBuffer(), Buffer(np.uint16)
+        return numbers, codes.span(0, self.rows) if codes else None
 
     def take_other_texts(self) -> NDArray[np.int64] | None:
         """Hand over what tells rows of OTHER_TEXT or long integers apart: a hash, and else 0."""
-        hashes, self._other_texts = self._other_texts, bytearray()
-        if not hashes:
-            return None
-        hashes += bytes(max(8 * self.rows - len(hashes), 0))
-        return np.frombuffer(hashes, np.int64)[: self.rows]
+        hashes, self._other_texts = self._other_texts, Buffer(np.int64)
+        return hashes.span(0, self.rows) if hashes else None
 
     def _plain_numbers(self, strings: Sequence[str]) -> NDArray[np.float64] | None:
         # Python would read the label 1_2 as twelve.

@@ -69,7 +69,7 @@ def _read_anew(written: WrittenDates, form: str | None, missing: tuple[str, ...]
     problem, order = "", None
     doubts: list[str] = []
     if chunks := written.texts.chunks:
-        parts = [from_lines(chunk.lines) for chunk in chunks]
+        parts = [from_lines(chunk.lines.tobytes()) for chunk in chunks]
         texts = pa.concat_arrays(parts)
         marks = "\n".join(mark.lower() for mark in (*MISSING_MARKS, *missing))
         blank = pc.is_in(pc.utf8_lower(texts), value_set=from_lines(marks.encode()))

@@ -23,7 +23,7 @@ class Chunk(NamedTuple):
     """Row `first_row + i` holds line `indices[i]` of `lines`."""
 
     first_row: int
-    lines: bytes
+    lines: NDArray[np.uint8]  # in UTF-8
     indices: NDArray[Any]
 
 
@@ -56,7 +56,7 @@ class DateTexts:
                 self._ruled_out = len(places) > _SAMPLE
                 return
         narrow = (indices % len(labels)).astype(np.min_scalar_type(len(labels)))
-        lines = "\n".join(labels).encode(errors="replace")
+        lines = np.frombuffer("\n".join(labels).encode(errors="replace"), np.uint8).copy()
         self.chunks.append(Chunk(first_row, lines, narrow))
 
     def keep_rows(self, kept: NDArray[np.bool_]) -> None:
@@ -79,8 +79,8 @@ class WrittenDates:
     def digest(self) -> bytes:
         digest = hashlib.sha256(repr((self.format, self.missing_values, self.texts.clock)).encode())
         for chunk in self.texts.chunks:
-            digest.update(chunk.lines + chunk.indices.tobytes())
-        digest.update(self.numbers.as_numbers().tobytes() if self.numbers else b"")
+            digest.update(chunk.lines.tobytes() + chunk.indices.tobytes())
+        digest.update(np.ascontiguousarray(self.numbers.as_numbers()).data if self.numbers else b"")
         return digest.digest()
 
 

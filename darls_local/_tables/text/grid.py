@@ -9,6 +9,7 @@ import numpy as np
 from darls_common._errors import InputError
 from darls_common._v1.schema_pb2 import Reading
 from darls_local._tables.capacity import check_size
+from darls_local._tables.cleaning.buffer import Buffer
 from darls_local._tables.cleaning.raw_columns import Cells, RawTable
 from darls_local._tables.config import SiteConfig
 from darls_local._tables.decisions import Decision
@@ -61,14 +62,14 @@ def read_grid(records: Iterable[Record], separator: str, config: SiteConfig) -> 
     table = layout.empty_table()
     width = len(table.columns)
     body = _even_rows(chain(sample[layout.header.first_row :], records), layout, table.facts)
-    lines: list[int] = []
+    lines = Buffer(np.int64)
     while chunk := list(islice(body, _CHUNK_CELLS // width)):
-        lines += [line for line, _ in chunk]
+        lines.extend(np.array([line for line, _ in chunk]))
         check_size(len(lines), width)
         strings = zip(*(cells for _, cells in chunk), strict=True)
         for column, cells in zip(table.columns, strings, strict=True):
             column.add_strings(cells)
-    table.lines = np.array(lines)
+    table.lines = lines.values()
     return table
 
 

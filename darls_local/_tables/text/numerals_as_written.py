@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from darls_common._labels import MAX_LEVELS, as_number, label_key, tidy, value_key
-from darls_local._tables.cleaning.buffer import cut_rows
+from darls_local._tables.cleaning.buffer import Buffer
 
 MAX_SPELLINGS = 2 * MAX_LEVELS
 
@@ -18,7 +18,7 @@ class Spellings:
     def __init__(self) -> None:
         self.texts = [""]
         self._codes: dict[str, int] = {}
-        self._rows = bytearray()
+        self._rows = Buffer(np.uint8)
 
     def add(self, texts: Sequence[str], indices: NDArray[Any], start: int, decimal: str) -> bool:
         """Row `start + i` holds `texts[indices[i]]`. False once there are too many for codes."""
@@ -31,14 +31,14 @@ class Spellings:
             return False
         codes = np.array([self._codes[text] for text in texts], np.uint8)
         if codes.any():
-            self._rows += bytes(start - len(self._rows)) + codes[indices].tobytes()
+            self._rows.put(start, codes[indices])
         return True
 
     def keep_rows(self, kept: NDArray[np.bool_]) -> None:
-        self._rows = cut_rows(self._rows, np.uint8, kept)
+        self._rows.keep_rows(kept)
 
     def by_row(self, rows: int) -> NDArray[np.uint8]:
-        return np.frombuffer(self._rows[:rows].ljust(rows, b"\0"), np.uint8)
+        return self._rows.span(0, rows)
 
     def _code(self, label: str, decimal: str) -> int:
         if decimal == ",":

@@ -1,0 +1,26 @@
+"""
+Keeping a daemon within its memory, whatever the rows.
+
+The readers, checks and disclosure rules all work on whole columns. So that they need no second
+form, it is the arrays themselves that move to disk: see `c/allocator.c`.
+"""
+
+from darls_local._memory.limit import (
+    Budget,
+    budget,
+    fits_in_memory,
+    keeping,
+    limit_memory,
+    why_no_room,
+    working,
+)
+
+__all__ = [
+    "Budget",
+    "budget",
+    "fits_in_memory",
+    "keeping",
+    "limit_memory",
+    "why_no_room",
+    "working",
+]
