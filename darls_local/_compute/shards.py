@@ -13,9 +13,13 @@ from darls_common._sums.design import Design
 from darls_common._sums.parts import Weigher
 from darls_common._sums.tally import Tally
 from darls_local._compute.partition import RowsPart
+from darls_local._compute.pickling import allow_messages
 from darls_local._memory import keeping, working
 
 SHARD_PARTS = 4
+
+# On workers too, since they load this module to hold a shard.
+allow_messages()
 
 
 class Errand(NamedTuple):
