@@ -6,7 +6,7 @@
 ARG BASE_IMAGE=python:3.11-slim
 
 FROM ${BASE_IMAGE} AS build
-# Any of "database", "privacy" and "stats", with commas between.
+# Any of "dask", "database", "privacy" and "stats", with commas between.
 ARG EXTRAS=""
 COPY . /usr/src/darls
 # If deploy/wheels holds wheels, they are all that is installed from and no network is needed.

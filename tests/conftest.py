@@ -12,6 +12,7 @@ from tests.support.daemons import Daemons
 def pytest_configure():
     # The commands read their options from these, and a developer's own must not reach the tests.
     options = "TABLE LISTEN NAME CONFIG POLICY AUDIT_LOG APPROVALS CERTS INSECURE WAIT MASKING OUT"
+    options += " MEMORY SPILL SCHEDULER SCHEDULER_CERTS"
     for option in [*options.split(), "CONNECT", "PROXY", "METRICS", "THREADS", "STATE"]:
         os.environ.pop(f"DARLS_{option}", None)
 

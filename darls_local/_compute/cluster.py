@@ -44,7 +44,7 @@ class Cluster:
         self.threads = threads
         self._distributed = distributed
         self.address = _address(scheduler, certs, insecure)
-        self._security = certs and _security(certs)
+        self._security = certs and security_in(certs)
         self._client: Any = None
         self._connecting = threading.Lock()
 
@@ -180,7 +180,7 @@ def _is_loopback(address: Address) -> bool:
         return False
 
 
-def _security(certs: Path) -> Any:
+def security_in(certs: Path) -> Any:
     from distributed import Security
 
     authority, certificate, key = (str(certs / name) for name in TLS_FILES)

@@ -38,7 +38,7 @@ def table(tmp_path_factory):
 
 
 def rows_of(table, schema=SCHEMA):
-    """People of one to several rows, scattered, with weights. An experiment set `visits` in some."""
+    """Weighted, with each person's rows scattered. An experiment set `visits` in some."""
     rng = np.random.default_rng(0)
     return replace(
         select_rows(table, "", Policy(), schema),
@@ -74,7 +74,9 @@ def test_every_kind_is_the_same_in_any_parts(table, answer, name, site_effects):
     assert answer(rows, request, 250, min_cell=least) == pytest.approx(whole, rel=1e-7, abs=1e-7)
     cut = answer(rows, request, size, min_cell=least)
     assert cut == pytest.approx(whole, rel=1e-7, abs=1e-7)
-    assert answer(rows, request, size, Pickling(2), True, min_cell=least) == pytest.approx(cut, 1e-10)
+    assert answer(rows, request, size, Pickling(2), True, min_cell=least) == pytest.approx(
+        cut, 1e-10
+    )
 
 
 @pytest.mark.parametrize(
