@@ -34,8 +34,7 @@ def _doubts(setting: Setting, used: set[str]) -> Iterator[str]:
 
 
 def _place_in_time(setting: Setting, used: set[str]) -> Iterator[str]:
-    plan = setting.plan
-    untimed = [name for name in plan.untimed if name != plan.question.by]
+    plan, untimed = setting.plan, setting.plan.untimed
     if adjusted := [name for name in untimed if name in used]:
         yield (
             f"This adjusts for {quoted(adjusted)}, whose place in time the study does not give. If "

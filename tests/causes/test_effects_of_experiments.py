@@ -1,17 +1,21 @@
 """Total effects where one site ran a trial, and where the site cannot be adjusted for."""
 
+from contextlib import ExitStack
+
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from scipy.special import expit
 
-from darls_central import learn
+from darls_central import DarlsError, effect, learn
 from darls_common._sums.kinds.score import SCORE
 from darls_common._sums.problems import Draw, Problem, Problems
 from darls_common._sums.rows import Rows
 from darls_common._v1 import sums_pb2
 from darls_local._guard.answers.draws import RowWeights
+from tests.support.certs import StudyCerts
+from tests.support.serving import serving
 
 STUDY = '[knowledge]\ntiers = [["z"], ["drug"], ["y"]]\n[[effects]]\nof = "drug"\non = "y"\n'
 
@@ -99,6 +103,28 @@ def test_an_experiment_with_one_arm_does_not_vouch_for_the_estimate(tmp_path):
 def test_an_effect_says_that_the_site_was_not_considered(tmp_path):
     notes = asked(tmp_path, sites(hidden=0), site_effects="none").notes
     assert any("not adjusted for the site" in note for note in notes)
+
+
+@pytest.mark.parametrize("one_arm", [False, True])
+def test_masking_never_pools_a_trial_into_one_confounded_answer(tmp_path, one_arm):
+    trial, *others = sites(hidden=2, rows=900)
+    trial = trial[trial.drug == 1] if one_arm else trial
+    certs, study = StudyCerts(tmp_path / "certs"), STUDY
+    with ExitStack() as stack:
+        for number, table in enumerate([trial[::3], trial[1::3], trial[2::3], *others]):
+            table.to_csv(file := tmp_path / f"s{number}.csv", index=False)
+            address = stack.enter_context(serving(file, certs.site(file.stem)))
+            study += f'[[sites]]\naddress = "{address}"\n' + 'intervened = ["drug"]\n' * (
+                number < 3
+            )
+        (tmp_path / "study.toml").write_text(study)
+        question = {"of": "drug", "on": "y", "certs": certs.coordinator}
+        if one_arm:
+            with pytest.raises(DarlsError, match="Under masking they are not pooled"):
+                effect(tmp_path / "study.toml", **question)
+        else:
+            (found,) = effect(tmp_path / "study.toml", **question).estimates
+            assert found.low < -0.5 < found.high
 
 
 def of_experiment(variable, node):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from darls_central import DarlsError, describe, effect, test_graph
+from darls_central import DarlsError, describe, effect, learn, test_graph
 from darls_central._graphs.separation import Dag
 from darls_central._graphs.sets import mask_of, members
 from darls_central._result.dagitty import read_dagitty
@@ -95,6 +95,16 @@ def test_an_effect_is_adjusted_by_the_back_door_criterion(drawn):
     )
     with pytest.raises(DarlsError, match=r"unmeasured \(`agee`"):
         adjusted(TRUE.replace("age", "agee"))
+
+
+def test_a_studys_question_may_have_its_own_graph(drawn, tmp_path):
+    question = f'[[effects]]\nof = "smoker"\non = "stroke"\ngraph = "{drawn(TRUE).name}"'
+    (tmp_path / "study.toml").write_text(question)
+    result = learn(patients(600), study=tmp_path / "study.toml", bootstrap=0, out=tmp_path / "out")
+    assert result.effects[0].method.source == "graph"
+    assert (tmp_path / "out" / "effect-1" / "table1.csv").exists()
+    result.model_copy(update={"effects": []}).save(tmp_path / "out")
+    assert not list((tmp_path / "out").glob("effect-1/*"))
 
 
 @pytest.mark.parametrize(

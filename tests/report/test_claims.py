@@ -7,7 +7,7 @@ import pytest
 
 from darls_central._result.listing import listing
 from darls_central._result.records import ResultRecord
-from darls_central._result.report import render_pag_svg
+from darls_central._result.report.picture import draw_graph
 from darls_central._result.report.views import claim_view, edge_view
 from tests.report.records import random_links, record
 
@@ -74,7 +74,9 @@ def test_the_terminal_says_when_no_cause_is_shown_and_keeps_names_harmless():
 @pytest.mark.parametrize("seed", range(3))
 def test_each_mark_is_drawn_at_its_own_variable(seed):
     result = crowded(seed)
-    groups = list(ElementTree.fromstring(render_pag_svg(result)).iter(f"{SVG}g"))
+    groups = list(
+        ElementTree.fromstring(draw_graph(result, claim_view(result)).svg).iter(f"{SVG}g")
+    )
     boxes = {g.findtext(f"{SVG}title"): g.find(f"{SVG}rect") for g in groups if g.get("data-node")}
 
     def distance(name, x, y):

@@ -11,17 +11,13 @@ from darls_central._result.report.page import page
 from darls_central._result.report.picture import draw_graph
 from darls_central._result.report.question import questions
 from darls_central._result.report.tables import counted
-from darls_central._result.report.views import claim_view, edge_view
+from darls_central._result.report.views import edge_view
 
 TIMED_OUT = "The time ran out, so this is only the best graph found so far."
 
 
 def render_svg(result: ResultRecord, cpdag: bool = False) -> str:
     return draw_graph(result, edge_view(result, cpdag)).svg + "\n"
-
-
-def render_pag_svg(result: ResultRecord) -> str:
-    return draw_graph(result, claim_view(result)).svg + "\n"
 
 
 def render_report(result: ResultRecord) -> str:
