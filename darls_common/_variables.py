@@ -27,6 +27,10 @@ class Variable:
         return is_categorical(self.family)
 
     @property
+    def censored(self) -> bool:
+        return FAMILIES[self.family].censored
+
+    @property
     def width(self) -> int:
         """The number of coded columns: d_j in the paper."""
         return len(self.levels) - 1 if self.categorical else 1

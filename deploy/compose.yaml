@@ -27,6 +27,7 @@ x-site-options: &site-options
   DARLS_CERTS: /site/certs
   DARLS_POLICY: /site/policy.toml
   DARLS_AUDIT_LOG: /var/log/darls/audit.jsonl
+  DARLS_STATE: /var/log/darls/state
 
 services:
   # Stands in for the people at each institution, and ends before any site starts.
@@ -90,7 +91,7 @@ services:
       DARLS_DB_PASSWORD_FILE: /site/password
       DARLS_QUERY: >-
         SELECT age, bmi, chest_pain, creatinine, crp, diabetes, exercises, heart_disease, smoking,
-        systolic_bp, visits FROM patients ORDER BY id
+        systolic_bp, visits, statin, days, died FROM patients ORDER BY id
     depends_on:
       database: { condition: service_healthy }
     volumes: ["west:/site:ro", "west-audit:/var/log/darls"]

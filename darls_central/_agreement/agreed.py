@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from darls_central._agreement.life_table import LifeTable
 from darls_central._result.records import CohortStep
 from darls_central._study.definitions import Implications
 from darls_common._doubts import Doubt
@@ -26,6 +27,8 @@ class AgreedVariable:
     may_be_ordinal: bool = False  # no family is declared, and its 3 or more levels have an order
     may_be_count: bool = False  # no family is declared, and it holds whole numbers from 0 up
     whole: bool = False  # it is a number, and all its values are whole
+    # Of a time to an event. Its mean and spread are those of its martingale residual.
+    life_table: LifeTable | None = None
 
 
 @dataclass(frozen=True)

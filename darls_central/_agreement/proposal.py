@@ -7,7 +7,7 @@ from darls_central._federation import Federation
 from darls_central._study.file import Study
 from darls_central._study.settings import Question
 from darls_common._doubts import Doubt
-from darls_common._spec.features import COHORTS
+from darls_common._spec.features import COHORTS, SURVIVAL
 from darls_common._toml import toml_value
 from darls_common._v1 import schema_pb2, site_pb2
 
@@ -25,7 +25,9 @@ def submit_study(federation: Federation, study: Study, incomplete: bool) -> None
         # An earlier release would ignore the rules, and show its steward a study without them.
         federation.abilities.require("A study with [cohort], [derived] or `weights`", COHORTS)
     for name, declared in sorted(study.variables.items()):
-        reading.variables.append(declared_variable(name, declared))
+        reading.variables.append(declared_variable(name, declared, study.variables))
+        if declared.sources:
+            federation.abilities.require(f"The time to an event `{name}`", SURVIVAL)
         reading.variables[-1].levels[:] = declared.levels
     entries = dict(zip(federation.own_names, study.sites, strict=True))
     for site_name in sorted(entries):

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from darls_central._agreement.advice import disagreements
+from darls_central._agreement.advice.censored_pairs import warn_of_censored_pairs
 from darls_central._agreement.advice.counts_or_codes import warn_of_codes_as_counts
 from darls_central._agreement.advice.disclosure_rules import warn_of_disclosure_rules
 from darls_central._agreement.advice.label_spellings import labels_agree
@@ -14,6 +15,7 @@ from darls_central._agreement.advice.site_decisions import warn_of_readings
 from darls_central._agreement.advice.split_rows import warn_of_split_rows
 from darls_central._agreement.advice.variable_warnings import add_cautions
 from darls_central._agreement.agreed import AgreedSite, Agreement
+from darls_central._agreement.harmonising import outcomes
 from darls_central._agreement.harmonising import rows_kept as rows
 from darls_central._agreement.harmonising.absent_columns import check_common_ground
 from darls_central._agreement.harmonising.cohort import flow_of, warn_of_cohort, with_cohort
@@ -52,7 +54,7 @@ from darls_common._v1 import schema_pb2
 Rehearsal = Callable[[Agreement, Progress], None]
 
 # The checks that need the study, or all sites together. Each is a file in advice/.
-_POOLED_CHECKS = (warn_of_codes_as_counts, warn_of_split_rows)
+_POOLED_CHECKS = (warn_of_censored_pairs, warn_of_codes_as_counts, warn_of_split_rows)
 
 
 @dataclass
@@ -121,6 +123,9 @@ def review_sites(federation: Federation, study: Study, usual: Incomplete) -> Rev
     warn_of_ticks(ticked, settled, review.remarks)
     warn_of_left_out(columns, review.remarks)
     review.flow = flow_of(study, descriptions, review.sites)
+    review.agreement = review.agreement and outcomes.with_life_tables(
+        review.agreement, columns, federation, review.remarks
+    )
     if review.agreement:
         agreement = replace(review.agreement, flow=review.flow)
         review.agreement = with_cohort(agreement, federation, study, descriptions)
@@ -144,6 +149,9 @@ def _review(
     warn_of_cohort(study, descriptions, remarks)
     warn_of_lookalikes(descriptions, remarks)
     review = Review(columns, remarks)
+    outcomes.check_sources(columns, federation.names, remarks)
+    if any(column.sources for column in columns) and remarks.problems:
+        return review
     usable = [
         column
         for column in keep_usable(columns, federation.names, use_gaps, remarks)
@@ -174,6 +182,7 @@ def _review(
         problems, excluded = len(remarks.problems), len(remarks.to_exclude)
         rows.check_losses(review.sites, inspections, study.allow_row_loss, remarks)
         rows.check_domains(drafts, inspections, remarks)
+        outcomes.check_faults(columns, inspections, remarks)
         if len(remarks.to_exclude) == excluded:
             rows.check_small_cells(inspections, remarks)
         if len(remarks.to_exclude) > excluded:

@@ -1,6 +1,7 @@
 """`darls-central demo`."""
 
 import signal
+import tempfile
 from pathlib import Path
 from typing import Annotated
 
@@ -14,6 +15,7 @@ from darls_central._result.listing import listing
 from darls_central._run.learn import run_study
 from darls_central._simulation.clinic import CLINIC
 from darls_central._simulation.daemons import local_daemons
+from darls_central._simulation.follow_up import HAZARD_RATIO, followed_up
 from darls_central._simulation.models import simulate_mechanisms
 from darls_central._simulation.sample import study_text, write_sample
 from darls_central._study.file import gather_study
@@ -29,14 +31,19 @@ def demo(
         "darls-demo"
     ),
 ) -> None:
-    """Start four site daemons on invented patients, learn their graph, and stop them."""
+    """Start four site daemons on invented patients, learn a graph and an effect, and stop."""
     # By default SIGTERM ends Python without unwinding, which would leave the daemons running.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     screen, data = Screen(), out / "data"
-    sample = simulate_mechanisms(CLINIC, _ROWS, _SITES, np.random.default_rng(0))
+    rng = np.random.default_rng(0)
+    sample = followed_up(simulate_mechanisms(CLINIC, _ROWS, _SITES, rng), rng)
     files = write_sample(sample, data)
     screen.note(f"Wrote {_ROWS:,} invented patients to {data}. Starting a daemon for each file.")
-    with local_daemons(files) as daemons:
+    write_atomically(policy := data / "policy.toml", "allow_cohorts = true\n")
+    with (
+        tempfile.TemporaryDirectory() as state,
+        local_daemons(files, options=["--policy", str(policy)], state=Path(state)) as daemons,
+    ):
         for daemon in daemons:
             screen.note(f"  {daemon.name} (process {daemon.pid}) listens on {daemon.address}")
         sites = [{"name": daemon.name, "address": daemon.address} for daemon in daemons]
@@ -48,4 +55,5 @@ def demo(
     print(listing(result))
     print(f"\nAgainst the {len(sample.edges)} edges that the patients were drawn from:\n")
     compare(out, data / "truth.csv")
-    print(printable(f"\nOpen {out / 'report.html'} to see the graph."))
+    print(f"\nThe statin's true hazard ratio is {HAZARD_RATIO}.")
+    print(printable(f"\nOpen {out / 'report.html'} to see the graph and the survival curves."))

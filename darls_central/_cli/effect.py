@@ -47,6 +47,12 @@ def effect(
     by: Annotated[
         str | None, typer.Option(metavar="C", help="Also estimate at each level of this.")
     ] = None,
+    horizon: Annotated[
+        float | None,
+        typer.Option(
+            metavar="T", help="For a time to an event: the time by which risks are given."
+        ),
+    ] = None,
     estimator: Annotated[
         str | None,
         typer.Option(
@@ -85,6 +91,7 @@ def effect(
         adjust=_names(adjust),
         graph=graph,
         by=by,
+        horizon=horizon,
         estimator=estimator,
         population=population,
         negative_controls=_names(negative_controls),

@@ -2,6 +2,7 @@
 
 import math
 import shlex
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +11,7 @@ import typer
 
 from darls_central._result.comparison import read_graph
 from darls_central._simulation.clinic import CLINIC
+from darls_central._simulation.follow_up import followed_up
 from darls_central._simulation.mixed import graph_of
 from darls_central._simulation.models import Model, random_dag, simulate_graph, simulate_mechanisms
 from darls_central._simulation.omissions import Gaps, hide, leave_gaps
@@ -46,6 +48,10 @@ def simulate(
         float, typer.Option(min=0, max=0.5, help="Share of the variables that no site measures.")
     ] = 0.0,
     visits: Annotated[int, typer.Option(min=1, max=1000, help="Rows for each person.")] = 1,
+    follow_up: Annotated[
+        bool,
+        typer.Option("--follow-up", help="Add a treatment and a censored outcome to the clinic."),
+    ] = False,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same files.")] = 0,
 ) -> None:
     """Write site files drawn from a known graph, a study file for them, and that graph."""
@@ -53,6 +59,11 @@ def simulate(
         raise InputError("Give a graph file or --nodes, not both.")
     if edges is not None and not nodes:
         raise InputError("--edges describes a random DAG. Add --nodes.")
+    if follow_up and (graph or nodes or hidden or visits > 1 or model != "mixed"):
+        raise InputError(
+            "--follow-up is for the built-in clinic as it is. Leave out the graph, --nodes, "
+            "--model, --hidden and --visits."
+        )
     if math.isnan(site_spread):
         raise InputError("--site-spread must be a number from 0 to 10.")
     if math.isnan(hidden):
@@ -71,7 +82,8 @@ def simulate(
         sample = simulate_graph(names, arcs, model, rows, sites, rng, site_spread, visits)
     else:
         sample = simulate_mechanisms(CLINIC, rows, sites, rng, site_spread, visits)
-    sample = leave_gaps(hide(sample, hidden, rng), gaps, rng)
+    sample = followed_up(sample, rng) if follow_up else sample
+    sample = replace(leave_gaps(hide(sample, hidden, rng), gaps, rng), study=sample.study)
     write_sample(sample, out)
 
     study, result, truth = (

@@ -1,6 +1,6 @@
 """A question's whole answer, from the rows of one draw."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 
 from darls_central._effects import reasons
@@ -20,6 +20,7 @@ from darls_common._errors import InputError
 from darls_common._spec.features import PRODUCTS
 from darls_common._sums.kinds.influence import INFLUENCE
 from darls_common._sums.problems import Draw, Problem
+from darls_common._variables import Variable
 
 _NO_VARIANCE = 1e-6  # as a share of the treatment's
 
@@ -44,6 +45,7 @@ def check_answerable(grounds: Grounds, plan: EffectPlan) -> None:
             f"`{plan.of}` is worked out from variables that this would adjust for, and cannot "
             "change while they are held fixed. Take them out of the adjustment, or `exclude` them."
         )
+    _check_outcomes(variables, plan)
     if question.by and not variables[question.by].categorical:
         raise InputError(
             f"Subgroups need a variable with levels, and `{question.by}` is a number. Cut it into "
@@ -57,6 +59,20 @@ def check_answerable(grounds: Grounds, plan: EffectPlan) -> None:
         )
     if weighs or question.by or question.negative_controls:
         grounds.session.sites.abilities.require("This question", INFLUENCE.name, PRODUCTS)
+
+
+def _check_outcomes(variables: Mapping[str, Variable], plan: EffectPlan) -> None:
+    question, timed = plan.question, {name for name, each in variables.items() if each.censored}
+    for name in timed & {plan.of, question.by, *(question.adjust or ())}:
+        raise InputError(
+            f"`{name}` is a time to an event, which is an outcome only. It cannot be a treatment, "
+            "be adjusted for, or make subgroups."
+        )
+    if question.horizon and timed.isdisjoint({plan.on, *question.negative_controls}):
+        raise InputError(
+            f"A `horizon` is for a time to an event, and `{plan.on}` is none. Declare one with "
+            '`family = "survival"`, or leave the horizon out.'
+        )
 
 
 async def answer(
@@ -133,6 +149,7 @@ def _with_findings(effect: Effect, analysis: Analysis, found: Sequence[Findings]
         )
         return described(setting.recorded.pool, own, arm, weighted) if own else None
 
+    timed = analysis.censored.get(setting.outcome)
     controls = [
         NegativeControl(
             outcome=setting.name(j),
@@ -149,6 +166,7 @@ def _with_findings(effect: Effect, analysis: Analysis, found: Sequence[Findings]
             "balance": [row for each in found for row in each.balance],
             "overlap": [row for each in found for row in each.overlap],
             "dose_response": found[0].dose_response,
+            "follow_up": timed and timed.record([c for each in found for c in each.curves]),
             "negative_controls": controls,
             "baseline": table(setting.baseline),
             "outcomes": table([setting.outcome]),

@@ -34,7 +34,9 @@ def _doubts(setting: Setting, used: set[str]) -> Iterator[str]:
 
 
 def _place_in_time(setting: Setting, used: set[str]) -> Iterator[str]:
-    plan, untimed = setting.plan, setting.plan.untimed
+    plan = setting.plan
+    outcomes = {each.variable.name for each in setting.model.variables if each.life_table}
+    untimed = [name for name in plan.untimed if name not in outcomes]
     if adjusted := [name for name in untimed if name in used]:
         yield (
             f"This adjusts for {quoted(adjusted)}, whose place in time the study does not give. If "

@@ -11,7 +11,7 @@ All of them solve the equations of `_sums/effects/equations.py`, and so share on
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -79,6 +79,14 @@ class Estimator(NamedTuple):
         return Solution(sample, problem, layout, equations, imputations)
 
 
+class Block(NamedTuple):
+    """The parameters of one working model."""
+
+    precision: Floats  # of its prior
+    pull: Floats  # the prior's gradient
+    to_predictor: Floats  # how far a step moves each term of η
+
+
 class Solution:
     """The mean outcome under each setting, in any subgroup, with a sandwich covariance."""
 
@@ -93,25 +101,41 @@ class Solution:
         self._pool, self._problem, self._layout = sample.pool, problem, layout
         self.equations, self.node = equations, problem.node
         terms, hessian = len(equations.slopes), equations.hessian.copy()
-        gradient, blocks, start = equations.totals[terms:].copy(), [], 0
-        for model in filter(None, (problem, problem.detail.propensity)):
-            own = slice(start, start := start + model.coefficients.size)
-            blocks.append((model, own))
-            if self._pool.prior:
-                hessian[own, own] += (precision := self._pool.prior.precision(model))
-                gradient[own] += precision @ model.coefficients.ravel()
+        gradient, blocks = equations.totals[terms:].copy(), self._outcome_blocks()
+        blocks += [self._block(problem.detail.propensity)] if problem.detail.propensity else []
+        ends = np.cumsum([0, *(len(block.pull) for block in blocks)]).tolist()
+        places = list(map(slice, ends[:-1], ends[1:]))
+        for block, own in zip(blocks, places, strict=True):
+            hessian[own, own] += block.precision
+            gradient[own] += block.pull
         self._through = -equations.slopes @ inverse_of(hessian)
         step = -inverse_of(hessian) @ gradient
-        for model, own in blocks:
-            transform = self._pool.coding.scalings[model.node].transform
-            moves = (step[own].reshape(-1, len(transform)) @ transform)[model.site_effects :]
-            step[own] *= np.abs(moves).max(initial=0) < _LONGEST_STEP
+        for block, own in zip(blocks, places, strict=True):
+            step[own] *= np.abs(block.to_predictor @ step[own]).max(initial=0) < _LONGEST_STEP
         self._totals = (equations.totals[:terms] + equations.slopes @ step).reshape(
             -1, layout.terms
         )
         self._variance = _with_imputation(
             equations.products, equations.between_imputations, imputations
         )
+
+    def _outcome_blocks(self) -> list[Block]:
+        return [self._block(self._problem)]
+
+    def _block(self, model: Problem) -> Block:
+        size, transform = model.coefficients.size, self._pool.coding.scalings[model.node].transform
+        precision = (
+            self._pool.prior.precision(model) if self._pool.prior else np.zeros((size, size))
+        )
+        moves = np.kron(np.eye(len(model.coefficients))[model.site_effects :], transform.T)
+        return Block(precision, precision @ model.coefficients.ravel(), moves.astype(float))
+
+    def further_figures(self, subgroup: int | None = None) -> dict[str, object]:
+        """Fields of an estimate that only some outcomes have."""
+        return {}
+
+    def curves(self, contrast: str) -> Iterator[records.RiskCurve]:
+        yield from ()
 
     def at(self, subgroup: int | None = None) -> tuple[Floats, Floats]:
         """The (settings, outputs) means, and their slopes in the terms and scores."""

@@ -44,7 +44,9 @@ async def answer_with_experiments(grounds: Grounds, plan: EffectPlan) -> Effect:
         return await unaided("those do not hold all the values that are compared")
     if tried.rows == session.rows:
         return tried
-    plain = plan.question.model_copy(update={"by": None, "negative_controls": ()})
+    plain = plan.question.model_copy(
+        update={"by": None, "negative_controls": (), "horizon": tried.estimates[0].horizon}
+    )
     pooled = (await answer(grounds, replace(plan, question=plain), Draw(), contrasts))[0]
     return _combined(tried, pooled)
 

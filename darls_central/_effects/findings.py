@@ -12,7 +12,13 @@ from darls_central._effects.dose_response import dose_response
 from darls_central._effects.estimators import Estimator, Solution
 from darls_central._fitting.tasks import gather, spawn
 from darls_central._result.effect_notes import POOR_OVERLAP
-from darls_central._result.effect_records import Balance, DoseResponse, EffectEstimate, Overlap
+from darls_central._result.effect_records import (
+    Balance,
+    DoseResponse,
+    EffectEstimate,
+    Overlap,
+    RiskCurve,
+)
 from darls_common._sums.effects.comparison import Comparison
 
 _LEAST_IN_SUBGROUP = 5  # people or clusters, in each arm
@@ -36,6 +42,7 @@ class Findings:
     balance: list[Balance] = field(default_factory=list)
     overlap: list[Overlap] = field(default_factory=list)
     dose_response: list[DoseResponse] = field(default_factory=list)
+    curves: list[RiskCurve] = field(default_factory=list)
     interaction_p: float | None = None
 
 
@@ -81,6 +88,7 @@ class _Inquiry:
             self.found = Findings()
             return main
         found.estimates = self._estimates(analysis.main, main)
+        found.curves = list(main.curves(self.contrast.words))
         for estimator, solution in zip([analysis.main, *others], [main, *solved], strict=True):
             if solution.node != self.setting.outcome:
                 found.controls[solution.node] = self._estimates(estimator, solution)
@@ -113,7 +121,9 @@ class _Inquiry:
                 diagnostics.overlap_of_doses(self.sample, setting.outcome, *given, self.contrast)
             ]
             found.dose_response = (
-                await dose_response(setting, analysis.main) if analysis.in_full else []
+                await dose_response(setting, analysis.main)
+                if analysis.in_full and setting.outcome not in analysis.censored
+                else []
             )
         elif analysis.can_weigh:
             weighted = replace(self.estimand, propensity=analysis.propensity, weighted=True)
@@ -155,6 +165,7 @@ class _Inquiry:
                 each.without_a_chance[population] > POOR_OVERLAP for each in self.found.overlap
             ),
         }
+        facts |= solution.further_figures(subgroup)
         facts |= _UNADJUSTED if estimator.name == "crude" else {}
         means = solution.means(subgroup)
         return [self.analysis.record(self.contrast, solution.node, each, facts) for each in means]

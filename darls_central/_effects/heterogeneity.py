@@ -15,7 +15,9 @@ from darls_central._effects.intervals import critical_value
 from darls_central._fitting.tasks import gather
 from darls_central._modelling.model import Model
 from darls_central._result.effect_records import EffectEstimate, Heterogeneity, SiteEstimate
+from darls_common._sums.kind import Kind
 from darls_common._sums.kinds.heterogeneity import HETEROGENEITY, SiteTotals
+from darls_common._sums.kinds.incidence import INCIDENCE_HETEROGENEITY
 from darls_common._sums.problems import Problem
 from darls_common._v1 import site_pb2, sums_pb2
 
@@ -25,25 +27,29 @@ _Z = 1.959964
 
 async def shares_of_sites(model: Model, problems: Sequence[Problem]) -> list[dict[str, SiteTotals]]:
     """For each problem: by site, or under masking one total without a name, or none."""
+    censored = model.pool.coding.families[problems[0].node].censored
+    kind: Kind[SiteTotals] = INCIDENCE_HETEROGENEITY if censored else HETEROGENEITY
     if not model.session.sites.masked:
-        return _each_sites_totals(model, problems)
+        return _each_sites_totals(kind, model, problems)
 
     async def total(problem: Problem) -> dict[str, SiteTotals]:
         counting = replace(problem.detail, weighted=False, propensity=None, population="all")
-        able = (await model.pool.ask(HETEROGENEITY, problem._replace(detail=counting))).sites
+        able = (await model.pool.ask(kind, problem._replace(detail=counting))).sites
         if not able.any() or able[able > 0].min() < _LEAST_MASKED_SITES:
             return {}
-        return {"": await model.pool.ask(HETEROGENEITY, problem)}
+        return {"": await model.pool.ask(kind, problem)}
 
     return await gather(map(total, problems))
 
 
-def _each_sites_totals(model: Model, problems: Sequence[Problem]) -> list[dict[str, SiteTotals]]:
+def _each_sites_totals(
+    kind: Kind[SiteTotals], model: Model, problems: Sequence[Problem]
+) -> list[dict[str, SiteTotals]]:
     """In one round."""
     sites, request = model.session.sites, site_pb2.Request()
-    groups = [HETEROGENEITY.write([problem]) for problem in problems]
+    groups = [kind.write([problem]) for problem in problems]
     for group in groups:
-        group.kind = HETEROGENEITY.name
+        group.kind = kind.name
     request.CopyFrom(model.request)
     request.batch.CopyFrom(sums_pb2.Batch(groups=groups))
     shares = [
@@ -52,7 +58,7 @@ def _each_sites_totals(model: Model, problems: Sequence[Problem]) -> list[dict[s
     ]
     return [
         {
-            name: HETEROGENEITY.decode(share[place], problem, group, model.pool.coding)
+            name: kind.decode(share[place], problem, group, model.pool.coding)
             for name, share in zip(sites.names, shares, strict=True)
         }
         for place, (problem, group) in enumerate(zip(problems, groups, strict=True))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from darls_central._agreement.agreed import AgreedVariable
 from darls_central._effects import imputation, reasons
 from darls_central._effects.confounders import select_confounders
 from darls_central._effects.plan import Adjustment, EffectPlan
@@ -22,6 +23,7 @@ from darls_common._glm.families import FAMILIES
 from darls_common._spec.features import PRODUCTS
 from darls_common._sums.kinds.influence import INFLUENCE
 from darls_common._sums.problems import Draw
+from darls_common._sums.survival.follow_up import EVENT
 
 # Events, or people in the smaller arm, for each parameter of a model (Peduzzi et al., 1996).
 EVENTS_PER_PARAMETER = 10
@@ -92,6 +94,7 @@ class Setting:
         """The variables of Table 1, in the study's order."""
         asked = {*self.numbered([name for name in self.plan.later if name in self.numbers])}
         asked = (asked - set(self.covariates)) | {self.treatment, *self.outcomes}
+        asked |= {j for j, each in enumerate(self.model.variables) if each.life_table}
         return [j for j in self.grounds.session.listed if j not in asked]
 
     async def prepare(self) -> None:
@@ -141,11 +144,9 @@ class Setting:
         """Whether each arm can carry an outcome model of its own."""
         if not self.has_arms or self.outcome not in self.distributions:
             return False
-        events = _events(
-            self._counts(self.outcome, True), self.model.pool.level_counts[self.outcome]
-        )
+        events = _events(self._counts(self.outcome, True), self.model.variables[self.outcome])
         size = self.columns(covariates) * self.model.variables[self.outcome].variable.width
-        return bool(events.min() * self._people_per_row >= EVENTS_PER_PARAMETER * size)
+        return bool(events.min() * self.people_per_row >= EVENTS_PER_PARAMETER * size)
 
     async def _describe(self) -> None:
         pool, ends = self.recorded.pool, [self.treatment, *self.outcomes]
@@ -186,6 +187,11 @@ class Setting:
 
     def _with_values(self, adjustment: Adjustment) -> Adjustment:
         agreement, plan = self.grounds.session.agreement, self.plan
+        # An earlier tier may hold a time to an event, which is never adjusted for.
+        timed = {each.variable.name for each in agreement.variables if each.life_table}
+        adjustment = replace(
+            adjustment, variables=tuple(v for v in adjustment.variables if v not in timed)
+        )
         if not adjustment.open_to_selection:
             return adjustment
         least = SCARCE * agreement.rows_holding(plan.of, plan.on)
@@ -203,7 +209,7 @@ class Setting:
         return np.array([agreed.level_counts or [self.grounds.session.rows - agreed.gaps]])
 
     @property
-    def _people_per_row(self) -> float:
+    def people_per_row(self) -> float:
         return self.grounds.session.people / self.grounds.session.rows
 
     @property
@@ -211,11 +217,9 @@ class Setting:
         """The columns that one of the two models can carry. A trial needs none, so there both."""
         pool, sizes = self.model.pool, []
         for j in (self.treatment, self.outcome):
-            sizes.append(
-                _events(self._counts(j), pool.level_counts[j])[0] / pool.coding.predictors[j]
-            )
+            sizes.append(_events(self._counts(j), pool.variables[j])[0] / pool.coding.predictors[j])
         events = min(sizes) if self.plan.randomised else max(sizes)
-        return float(events * self._people_per_row / EVENTS_PER_PARAMETER)
+        return float(events * self.people_per_row / EVENTS_PER_PARAMETER)
 
     @property
     def _room(self) -> int:
@@ -289,6 +293,8 @@ class Setting:
         return [coding.product(*pair) for pair in pairs if pair in coding.products]
 
 
-def _events(counts: Floats, levels: int) -> Floats:
+def _events(counts: Floats, agreed: AgreedVariable) -> Floats:
     """For each group: its rows, or for a category those outside the commonest level."""
-    return np.asarray(counts.sum(axis=1) - (counts.max(axis=1) if levels else 0))
+    if agreed.life_table:
+        return counts[:, EVENT]
+    return np.asarray(counts.sum(axis=1) - (counts.max(axis=1) if agreed.level_counts else 0))

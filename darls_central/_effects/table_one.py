@@ -18,6 +18,7 @@ from darls_common._sums.kinds.summary import SUMMARY, GroupSums
 from darls_common._sums.problems import Draw, Problem
 
 _QUARTILES = np.array([0.25, 0.5, 0.75])
+_STATUSES = ("censored", "event", "competing event")
 _MOST_PARTS = 24  # into which a bin is split
 
 
@@ -42,7 +43,7 @@ async def distributions_of(
 
 async def _distribution(pool: Pool, node: int, by: int | None, draw: Draw) -> Distribution:
     agreed, problem = pool.variables[node], Problem(draw, node, () if by is None else (by,))
-    if agreed.level_counts:
+    if agreed.level_counts or agreed.life_table:
         return Distribution(await pool.ask(SUMMARY, problem), np.empty(0))
 
     def placed(cuts: Floats) -> Floats:
@@ -112,7 +113,10 @@ def _summaries(pool: Pool, node: int, distribution: Distribution) -> list[Variab
             value if known else None for value, known in zip(values.tolist(), held, strict=True)
         ]
 
-    if agreed.level_counts:
+    levels = agreed.variable.levels
+    if agreed.life_table:
+        levels = _STATUSES[: 2 + bool(agreed.life_table.competing.any())]
+    if levels:
         return [
             VariableSummary(
                 name=name,
@@ -124,7 +128,7 @@ def _summaries(pool: Pool, node: int, distribution: Distribution) -> list[Variab
                     shares[held], (shares - shares**2)[held]
                 ),
             )
-            for level, shares in zip(agreed.variable.levels, sums.counts.T / totals, strict=True)
+            for level, shares in zip(levels, sums.counts.T / totals, strict=False)
         ]
     means = sums.sums / totals
     variances = (

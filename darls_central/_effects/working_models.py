@@ -20,7 +20,7 @@ from darls_common._sums.problems import Problem
 Flags = NDArray[np.bool_]
 
 # In nats. A term that is not needed costs little precision, and one that is left out is a bias.
-_PENALTY = 1.5  # for each further parameter, and once more for the term
+PENALTY = 1.5  # for each further parameter, and once more for the term
 MOST_PARAMETERS = 350  # that DARLS chooses: two such models must fit in one reply
 _MOST_STEPS = 50
 # A last step this small needs no check, as the estimating equations take one more.
@@ -136,7 +136,7 @@ class _Fit:
             flags = self._flags(self._with([term]))
             gain = -gradient @ _newton(gradient, hessian, flags) / 2 - reached
             rivals = products if term >= 2 * self._coding.count else 1
-            return float(gain - _PENALTY * (flags.sum() - self.active.sum() + 1) - math.log(rivals))
+            return float(gain - PENALTY * (flags.sum() - self.active.sum() + 1) - math.log(rivals))
 
         while self.options:
             reached = float(-gradient @ _newton(gradient, hessian, self.active) / 2)

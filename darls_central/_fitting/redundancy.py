@@ -32,6 +32,7 @@ def check_redundancy(
     covariance = sample.everything.covariance
     # With as many columns as rows, any column is a function of the others.
     wide = coding.size >= sample.rows
+    listed = [j for j in listed if not coding.families[j].censored]
     free = [j for j in listed if coding.variables[j].name not in derived]
     redundant = {} if wide else _numeric_combinations(coding, covariance, free)
     if redundant:

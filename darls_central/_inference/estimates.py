@@ -80,8 +80,8 @@ async def estimate(
     covariance = scale * bread
     if spread:
         between_people, between_imputations = await spread
-        bread = _with_gaps(hessian, between_imputations / scale)
-        sandwich = bread @ between_people @ bread * _few_people(session, size)
+        bread = inverse_with_gaps(hessian, between_imputations / scale)
+        sandwich = bread @ between_people @ bread * few_people(session, size)
         covariance = sandwich if robust else scale * bread
     return Estimate(
         problem,
@@ -105,7 +105,7 @@ def _inverse(hessian: Floats) -> Floats:
     return vectors / np.maximum(values, max(1e-14 * values[-1], 1e-12)) @ vectors.T
 
 
-def _with_gaps(hessian: Floats, between_imputations: Floats) -> Floats:
+def inverse_with_gaps(hessian: Floats, between_imputations: Floats) -> Floats:
     """After Louis (1982), but node by node: the imputed rows' information, less what is made up."""
     values, vectors = np.linalg.eigh(hessian)
     root = vectors / np.sqrt(np.maximum(values, max(1e-14 * values[-1], 1e-12)))
@@ -116,6 +116,6 @@ def _with_gaps(hessian: Floats, between_imputations: Floats) -> Floats:
     return (root @ directions) * widening @ (root @ directions).T
 
 
-def _few_people(session: Session, parameters: int) -> float:
+def few_people(session: Session, parameters: int) -> float:
     """A sandwich is too narrow by about this much."""
     return session.clusters / max(session.clusters - parameters, session.clusters / 2)

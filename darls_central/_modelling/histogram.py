@@ -67,7 +67,11 @@ class Histogram:
 
 
 async def take_histograms(pool: Pool) -> dict[int, Histogram]:
-    numbers = [j for j, variable in enumerate(pool.coding.variables) if not variable.categorical]
+    numbers = [
+        j
+        for j, variable in enumerate(pool.coding.variables)
+        if not (variable.categorical or variable.censored)
+    ]
     return dict(zip(numbers, await gather(take_histogram(pool, j) for j in numbers), strict=True))
 
 

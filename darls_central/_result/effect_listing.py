@@ -6,6 +6,7 @@ from itertools import groupby
 from darls_central._result import effect_tables as tables
 from darls_central._result.effect_notes import estimand_in_words, heterogeneity_in_words, p_in_words
 from darls_central._result.effect_records import Description, Effect
+from darls_central._result.survival_words import time_caption, time_sheet
 from darls_common._terminal import aligned, printable
 
 _WIDTH = 100
@@ -22,6 +23,7 @@ def effect_listing(effect: Effect) -> str:
         "" if effect.interaction_p is None else f" (interaction {p_in_words(effect.interaction_p)})"
     )
     parts += [
+        _titled(f"{time_caption(effect)}:", time_sheet(effect)),
         _titled(f"By {effect.by}{test}:", tables.subgroups_sheet(effect)),
         _titled("By other estimators:", tables.sensitivity_sheet(effect)),
         _titled("Outcomes that it cannot affect:", tables.controls_sheet(effect)),

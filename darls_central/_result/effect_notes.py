@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from darls_central._result.effect_records import Effect, EffectEstimate, Population
 from darls_central._result.effect_tables import ESTIMATORS, figure, outcome_in_words, unit_of
+from darls_central._result.survival_words import notes_on_time
 
 LEVEL = 0.05  # of the tests that lead to a warning
 # Every effect is tested for it, and a warning on one in twenty would soon be ignored.
@@ -36,7 +37,7 @@ def estimand_in_words(effect: Effect, estimates: Sequence[EffectEstimate]) -> st
     outcome = (
         f"risk of each level of {effect.on}"
         if several
-        else outcome_in_words(effect.on, first.level)
+        else outcome_in_words(effect.on, first.level, first.horizon)
     )
     return (
         f"The {outcome} among {POPULATIONS[first.population]}, by the "
@@ -67,6 +68,7 @@ def heterogeneity_in_words(effect: Effect) -> str:
 def notes_on(effect: Effect) -> Iterator[str]:
     if effect.estimates:
         for check in (
+            notes_on_time,
             _fallback,
             _overlap,
             _balance,

@@ -84,6 +84,18 @@ class EffectEstimate(Record):
     # and to bring the interval to no effect. None where there can be no such cause.
     e_value: float | None = None
     e_value_of_interval: float | None = None
+    # Of a time to an event. All above is then of the risk by the horizon.
+    horizon: float | None = None
+    hazard_ratio: float | None = None  # by Cox's model, with a baseline for each site
+    hazard_ratio_low: float | None = None
+    hazard_ratio_high: float | None = None
+    hazard_ratio_p: float | None = None
+    log_hazard_ratio_error: float | None = None
+    proportional_hazards_p: float | None = None  # that the hazard ratio is constant in time
+    restricted_means: tuple[float, float] | None = None  # of the time without the event
+    restricted_mean_difference: float | None = None
+    restricted_mean_low: float | None = None
+    restricted_mean_high: float | None = None
     arm_rows: tuple[int, int] | None = None  # with each of the contrast's two levels
     heterogeneity: Heterogeneity | None = None
     by_site: bool = False  # adjusted for the site too
@@ -126,6 +138,33 @@ class DoseResponse(Record):
     means: list[float]
     low: list[float]
     high: list[float]
+
+
+class RiskCurve(Record):
+    """The risk of the event by each time, were everyone given one value, with a pointwise band."""
+
+    contrast: str
+    level: str
+    times: list[float]
+    risks: list[float]
+    low: list[float]
+    high: list[float]
+    at_risk: list[int] = []  # the rows that did have that level
+
+
+class FollowUp(Record):
+    """Of an effect on a time to an event."""
+
+    time: str  # the column, whose units all times have
+    origin: float = 0.0  # risks are of those who are free of events then
+    horizon: float
+    horizon_given: bool
+    events: int
+    competing_events: int = 0
+    late_entry: bool = False
+    curves: list[RiskCurve] = []
+    cox_splines: list[str] = []  # the other terms of Cox's model are straight
+    not_proportional: list[str] = []  # among the variables adjusted for
 
 
 class NegativeControl(Record):
@@ -174,6 +213,7 @@ class Effect(Record):
     balance: list[Balance] = []
     overlap: list[Overlap] = []
     dose_response: list[DoseResponse] = []
+    follow_up: FollowUp | None = None
     negative_controls: list[NegativeControl] = []
     baseline: Description | None = None  # by arm
     outcomes: Description | None = None  # likewise

@@ -55,7 +55,9 @@ def mean_of(estimate: EffectEstimate, place: int) -> str:
     )
 
 
-def outcome_in_words(name: str, level: str | None) -> str:
+def outcome_in_words(name: str, level: str | None, horizon: float | None = None) -> str:
+    if horizon:
+        return f"risk of {name} by {horizon:,.6g}"
     if level is None:
         return f"mean {name}"
     return f"risk of {name}" if label_key(level, True) == "1" else f"risk of {name} = {level}"
@@ -116,7 +118,7 @@ def sensitivity_sheet(effect: Effect) -> Sheet | None:
 def controls_sheet(effect: Effect) -> Sheet | None:
     rows = [
         [
-            outcome_in_words(control.outcome, e.level),
+            outcome_in_words(control.outcome, e.level, e.horizon),
             e.contrast,
             difference(e) + " % points" * (e.level is not None),
         ]

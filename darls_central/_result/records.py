@@ -130,7 +130,7 @@ class NodeModel(Record):
     variable: str
     parents: list[str]
     link: Literal["identity", "logit", "log", "inverse"]
-    effect_scale: Literal["slope", "odds ratio", "rate ratio", "slope of 1/mean"]
+    effect_scale: Literal["slope", "odds ratio", "rate ratio", "hazard ratio", "slope of 1/mean"]
     coefficients: list[Coefficient]
     dispersion: float | None = None
     table: list[TableRow] | None = None

@@ -11,6 +11,7 @@ from darls_common._errors import InputError
 from darls_common._files import write_together
 
 _ATTACHMENTS = (
+    *("curves.csv", "curves.svg"),
     *(
         "table1.csv",
         "outcomes.csv",

@@ -11,6 +11,7 @@ from darls_central._graphs.parents import NO_PARENTS, Parents
 from darls_central._graphs.sets import (
     members,
 )
+from darls_central._run.outcomes import with_outcomes_last
 from darls_central._run.presets import Preset
 from darls_central._run.ties import with_implications
 from darls_central._search.plan import Plan
@@ -42,6 +43,7 @@ def make_plan(
     knowledge, left_out = study.knowledge, agreement.left_out
     refuse_left_out(chain(*knowledge.required), left_out, "`knowledge.required`")
     constraints = resolve_knowledge(without_left_out(knowledge, left_out), names)
+    constraints = with_outcomes_last(constraints, pool.coding.variables)
     constraints = with_implications(constraints, agreement.implied, names)
     permitted = list(constraints.permitted)
     for pair in agreement.not_testable:  # no row could speak for an edge between these

@@ -22,15 +22,22 @@ class Daemon:
 
 @contextmanager
 def local_daemons(
-    files: Sequence[Path], certs: Path | None = None, options: Sequence[str] = ()
+    files: Sequence[Path],
+    certs: Path | None = None,
+    options: Sequence[str] = (),
+    state: Path | None = None,
 ) -> Iterator[list[Daemon]]:
     """
     Serve each file on a free port until the block ends, however it ends.
 
-    A daemon is named after its file, logs beside it, and has its folder in `certs` by that name.
+    A daemon is named after its file, and logs beside it. Its folders in `certs` and `state` have
+    that name.
     """
     with ExitStack() as stack:
-        processes = [stack.enter_context(_serving(file, certs, options)) for file in files]
+        processes = []
+        for file in files:
+            own = ["--state", str(state / file.stem)] if state else []
+            processes.append(stack.enter_context(_serving(file, certs, [*options, *own])))
         for process in processes:
             # Asking all to stop before waiting for any keeps twenty daemons quick.
             stack.callback(process.terminate)

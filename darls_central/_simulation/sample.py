@@ -28,6 +28,7 @@ class Sample:
     edges: list[tuple[str, str]]
     families: Mapping[str, FamilyName | None]  # of the measured variables; None is undeclared
     sites: list[Columns]
+    study: str = ""  # further tables of the study file
 
 
 @dataclass(frozen=True)
@@ -126,10 +127,11 @@ def study_text(sites: Iterable[Mapping[str, object]], sample: Sample) -> str:
         for name in sorted(sample.families)
         if sample.families[name]
     ]
-    return "\n".join(
+    declared = "\n".join(
         f"{head}\n" + "".join(f"{key} = {_toml(value)}\n" for key, value in table.items())
         for head, table in tables
     )
+    return declared + sample.study
 
 
 def _declaration(sample: Sample, name: str) -> dict[str, object]:

@@ -18,6 +18,7 @@ from darls_central._study.settings import (
     Settings,
     SiteEffects,
 )
+from darls_central._study.survival import check_declaration, check_outcomes
 from darls_common._errors import InputError
 from darls_common._glm.families import FAMILIES
 from darls_common._labels import MAX_PURPOSE, MAX_TITLE, label_key, name_key
@@ -86,6 +87,17 @@ class Declaration(Section):
     missing_as_level: bool = False
     merge: dict[Label, tuple[Label, ...]] = Field(default_factory=dict)
     transform: Literal["log"] | None = None
+    # Of a time to an event.
+    time: str = ""
+    event: str = ""
+    entry: str = ""
+    event_values: tuple[Label, ...] = ()
+    competing_values: tuple[Label, ...] = ()
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        """The columns of a time to an event."""
+        return tuple(filter(None, (self.time, self.event, self.entry)))
 
     @property
     def categorical(self) -> bool:
@@ -98,6 +110,7 @@ class Declaration(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        check_declaration(self)
         if self.categorical and self.numeric:
             raise ValueError(
                 "a variable is either categorical (`levels`, `missing_as_level`, bernoulli, "
@@ -156,6 +169,7 @@ class Study(Section):
         for name in self.variables:
             if (first := seen.setdefault(name_key(name), name)) != name:
                 raise ValueError(f"`{first}` and `{name}` are one variable: join their tables")
+        check_outcomes(self.variables)
         try:
             cohort_message(self.cohort, self.derived, self.weights, self.variables)
         except InputError as error:

@@ -33,6 +33,7 @@ class Question(Section):
     by: str | None = None  # the variable whose levels are subgroups
     estimator: Literal["doubly_robust", "regression", "weighting"] | None = None
     population: Literal["all", "treated", "overlap"] = "all"
+    horizon: float | None = Field(default=None, gt=0, allow_inf_nan=False)  # of a time to an event
     graph: str | None = None  # the file of the analyst's own
     negative_controls: tuple[str, ...] = Field(
         (), max_length=50

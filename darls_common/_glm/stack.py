@@ -61,7 +61,7 @@ class Stack:
         """Without the site's own intercept."""
         raw = (beta @ self.transform).mT
         if self.design.ndim == 2:  # one large product is several times faster than B small ones
-            eta = (raw.reshape(-1, raw.shape[2]) @ self.design).reshape(self.response.shape)
+            eta = (raw.reshape(-1, raw.shape[2]) @ self.design).reshape(*raw.shape[:2], -1)
         else:
             eta = raw @ self.design
         return eta if self.offset is None else eta + self.offset

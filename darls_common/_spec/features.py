@@ -12,5 +12,7 @@ COHORTS = "cohorts"
 POOLED_CELLS = "pooled_cells"
 # A study under differential privacy. Only a site that has OpenDP offers it.
 PRIVACY = "privacy"
+# Times to an event.
+SURVIVAL = "survival"
 
-FEATURES = (POOLED_CELLS, FLEXIBLE, INCOMPLETE, PRODUCTS, COHORTS)
+FEATURES = (SURVIVAL, POOLED_CELLS, FLEXIBLE, INCOMPLETE, PRODUCTS, COHORTS)

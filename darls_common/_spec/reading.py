@@ -18,8 +18,8 @@ _M = TypeVar("_M", bound=Message)
 
 # These change what is asked about the cells, but not which rows hold what.
 _QUESTION = {
-    Schema: ("pooled_rows", "pooled_cells", "total_weights", "weight_scale"),
-    Variable: ("centre", "scale", "family", "pooled_gaps", "count_present"),
+    Schema: ("pooled_rows", "pooled_cells", "total_weights", "weight_scale", "life_tables"),
+    Variable: ("centre", "scale", "family", "pooled_gaps", "count_present", "baseline"),
 }
 # These a run agrees with the sites, within what the study declares. An approval limits each.
 _AGREED = {

@@ -1,6 +1,8 @@
 """A site's coded rows, and the smallest stack that stands for them in each problem."""
 
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -37,6 +39,16 @@ class Design:
         self.least_cell = least_cell  # the fewest rows that a count may show
         self._constants: dict[int, Floats] = {}
         self._totals: dict[int, float] = {}
+
+    def split(self, chunks: Sequence[Ints]) -> list["Design"]:
+        """A design for each set of rows, without coding them again."""
+        rows = replace(self.rows, column=cache(self.rows.column))
+        designs = [Design(rows.take(at), self.coding, self.least_cell) for at in chunks]
+        for design, at in zip(designs, chunks, strict=True):
+            own = slice(at[0], at[-1] + 1) if (np.diff(at) == 1).all() else at
+            design.matrix = self.matrix[:, own]
+            design.tally = Tally(self.tally.levels[:, own], self.coding)
+        return designs
 
     # Made on first use, since some sums need only the rows, or only their levels.
     @cached_property
@@ -75,6 +87,10 @@ class Design:
             if not family.categorical
         }
 
+    @cached_property
+    def _followed(self) -> dict[int, Floats]:
+        return {j: follow_up.response() for j, follow_up in self.rows.follow_up.items()}
+
     def _column(self, j: int) -> NDArray[Any]:
         values = self.rows.column(j)
         if gaps_in(values).any():
@@ -84,6 +100,8 @@ class Design:
     def response(self, nodes: Ints, family: Family, rows: slice = slice(None)) -> Floats:
         if family.categorical:
             return family.respond(self.tally.levels[nodes, rows], self.coding.levels_of[nodes[0]])
+        if family.censored:
+            return np.array([self._followed[node][:, rows] for node in nodes])
         return np.array([self._responses[node][rows] for node in nodes])[:, None]
 
     def constants(self, node: int) -> Floats:

@@ -61,8 +61,10 @@ def impute(
     origins = np.concatenate([np.arange(rows.count), np.tile(incomplete, copies - 1)])
     intervened = {j: marked[origins] for j, marked in rows.intervened.items()}
     values = [column[origins] for column in columns]
+    follow_up = {j: each.take(origins) for j, each in rows.follow_up.items()}
     if len(incomplete):
         chain = _Chain(coding, values, 1 / np.bincount(origins)[origins], rng)
+        chain.responses.update({j: each.response() for j, each in follow_up.items()})
         for model, dispersion in zip(models, dispersions.tolist(), strict=True):
             chain.add(model, dispersion, intervened.get(int(model.nodes[0])))
         chain.settle()
@@ -81,6 +83,7 @@ def impute(
         weights,
         imputed,
         None if rows.clusters is None else rows.clusters[origins],
+        follow_up,
     )
 
 
@@ -91,7 +94,7 @@ class _Chain:
         self._coding, self._values, self._shares, self._rng = coding, values, shares, rng
         self._gaps = [np.flatnonzero(gaps_in(column)) for column in values]
         self._matrix = np.ones((coding.size, len(shares)))
-        self._responses: dict[int, Floats] = {}
+        self.responses: dict[int, Floats] = {}
         self._nodes: dict[int, _Node] = {}
         self._children: list[list[int]] = [[] for _ in values]
 
@@ -117,7 +120,8 @@ class _Chain:
         values = self._values[j]
         values[self._gaps[j]] = 0 if coding.levels_of[j] else coding.scalings[j].unit
         block = self._matrix[coding.block(j)] = coding.encode(j, values)
-        self._responses[j] = coding.response(j, values, block)
+        if not coding.families[j].censored:  # that is given, and has no gaps
+            self.responses[j] = coding.response(j, values, block)
         if intervened is not None and intervened[self._gaps[j]].any():
             self._fit_where_set(j, intervened)
         self._redraw(j)
@@ -171,7 +175,7 @@ class _Chain:
             return
         eta, dispersion = self._with_own_intercept(j, weights, 1)[:, :1], node.dispersion
         if node.family.quadratic:
-            spread = np.average((self._responses[j][0] - eta[0]) ** 2, weights=weights)
+            spread = np.average((self.responses[j][0] - eta[0]) ** 2, weights=weights)
             dispersion = max(float(spread), 1e-6 * dispersion)
         node.where_set = eta, dispersion
 
@@ -183,7 +187,7 @@ class _Chain:
         return Stack(
             node.family,
             self._matrix[node.problem.columns[:, :width]],
-            self._responses[j][None],
+            self.responses[j][None],
             weights[None],
             self._coding.transforms(node.problem.nodes),
             np.zeros(1),
@@ -206,12 +210,12 @@ class _Chain:
         for number in judges:
             child = self._nodes[number]
             eta = child.eta[:, gaps] + self._change(child, j, blocks.swapaxes(0, 1) - old)
-            loss = child.family.terms(eta, self._responses[number][None, :, gaps])[0]
+            loss = child.family.terms(eta, self.responses[number][None, :, gaps])[0]
             costs += loss * self._say_of(child, gaps)
         picks = np.argmin(costs - self._rng.gumbel(size=costs.shape), axis=0), np.arange(len(gaps))
         values, new = candidates[picks], blocks[:, *picks]
         self._values[j][gaps], self._matrix[coding.block(j), gaps] = values, new
-        self._responses[j][:, gaps] = coding.response(j, values, new)
+        self.responses[j][:, gaps] = coding.response(j, values, new)
         for number in self._children[j]:
             self._nodes[number].eta[:, gaps] += self._change(self._nodes[number], j, new - old)
 
@@ -229,7 +233,7 @@ class _Chain:
                 judges.append(number)
                 continue
             # Between two Gaussians the child's say can be taken into the proposal exactly.
-            rest = self._responses[number][0, gaps] - child.eta[0, gaps] + slopes[0] * old[0]
+            rest = self.responses[number][0, gaps] - child.eta[0, gaps] + slopes[0] * old[0]
             say = self._say_of(child, gaps) * slopes[0]
             centre = (centre * precision + say * rest) / (precision + say * slopes[0])
             precision = precision + say * slopes[0]

@@ -8,7 +8,6 @@ the rows, merged and finished. The coordinator decodes the total over sites into
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -75,8 +74,7 @@ class Kind(ABC, Generic[Answer]):
         return self.finish(self.total(problems, parts), problems, parts)
 
     def total(self, problems: Problems, parts: Parts) -> Partial:
-        partials = parts.map(lambda design, weigh: self.partial(problems, design, weigh))
-        return reduce(self.merge, partials)
+        return parts.total(lambda design, weigh: self.partial(problems, design, weigh), self.merge)
 
     def workspace(self, problems: Problems, design: Design) -> int:
         """The values in one problem's largest array, by which a site divides its work."""
@@ -136,6 +134,9 @@ class ParentsKind(Kind[Answer]):
         members = np.sort(np.column_stack([coding.variable_of[parents], problems.nodes]), axis=1)
         repeated = (members[:, 1:] == members[:, :-1]) & (members[:, 1:] < coding.count)
         require(not repeated.any(), "a problem names a variable twice")
+        censored = [j for j, family in enumerate(coding.families) if family.censored]
+        causes = not (censored and np.isin(coding.variable_of[parents], censored).any())
+        require(causes, "a time to an event is an outcome, and no parent")
         for terms in parents[(parents >= 2 * coding.count).any(axis=1)]:
             factors = [each for term in terms.tolist() for each in coding.factors(term)]
             known = np.isin(coding.variable_of[factors], coding.variable_of[terms]).all()

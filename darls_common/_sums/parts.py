@@ -29,6 +29,11 @@ class Parts:
     def __len__(self) -> int:
         return len(self._parts)
 
+    @property
+    def whole(self) -> bool:
+        """A pass sees all the rows at once."""
+        return len(self) == 1
+
     def map(self, work: Callable[[Design, Weigher], T]) -> list[T]:
         """
         One pass over the rows.
@@ -54,6 +59,10 @@ class _Subdivided(Parts):
 
     def __len__(self) -> int:
         return len(self._whole)
+
+    @property
+    def whole(self) -> bool:
+        return False
 
     def map(self, work: Callable[[Design, Weigher], T]) -> list[T]:
         split = self._split

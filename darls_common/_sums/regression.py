@@ -101,7 +101,7 @@ class Regression(ParentsKind[Answer]):
 
 def with_site_intercepts(problems: Problems, parts: Parts) -> Problems:
     """A table in one part needs no passes for this: its stack solves for them on the way."""
-    if not problems.group.site_effects or len(parts) == 1:
+    if not problems.group.site_effects or parts.whole:
         return problems
     held_out = problems.group.subset == sums_pb2.SUBSET_HELD_OUT
     subset = sums_pb2.SUBSET_TRAINING if held_out else None

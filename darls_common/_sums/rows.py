@@ -1,12 +1,13 @@
 """A site's rows under one schema: where the table ends and the numerics begin."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from darls_common._sums.survival.follow_up import FollowUp
 from darls_common._variables import Variable
 
 
@@ -32,6 +33,7 @@ class Rows:
     weights: NDArray[np.float64] | None = None
     imputed: Mapping[int, NDArray[np.bool_]] = field(default_factory=dict)  # by variable with gaps
     clusters: NDArray[np.int64] | None = None  # such as clinics, numbered as `people` are
+    follow_up: Mapping[int, FollowUp] = field(default_factory=dict)  # by survival variable
 
     @property
     def persons(self) -> NDArray[np.int64] | None:
@@ -39,6 +41,25 @@ class Rows:
         if self.clusters is not None:
             return self.clusters
         return self.origins if self.people is None else self.people
+
+    def take(self, at: NDArray[np.int64]) -> "Rows":
+        """Some of the rows, which must be all of those that any person has."""
+
+        def numbered(labels: NDArray[np.int64] | None) -> NDArray[np.int64] | None:
+            return None if labels is None else np.unique(labels[at], return_inverse=True)[1]
+
+        return replace(
+            self,
+            count=len(at),
+            column=lambda j: self.column(j)[at],
+            intervened={j: marked[at] for j, marked in self.intervened.items()},
+            people=numbered(self.people),
+            origins=numbered(self.origins),
+            clusters=numbered(self.clusters),
+            weights=None if self.weights is None else self.weights[at],
+            imputed={j: marked[at] for j, marked in self.imputed.items()},
+            follow_up={j: each.take(at) for j, each in self.follow_up.items()},
+        )
 
 
 def sum_by(groups: NDArray[np.int64] | None, values: NDArray[np.float64]) -> NDArray[np.float64]:

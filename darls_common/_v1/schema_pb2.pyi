@@ -49,7 +49,7 @@ READING_REPEATED_ROWS: Reading
 READING_DURATION: Reading
 
 class Schema(_message.Message):
-    __slots__ = ("variables", "missing_values", "interventions", "excluded", "included", "survey", "pooled_rows", "incomplete", "cohort", "total_weights", "weight_scale", "pooled_cells", "privacy")
+    __slots__ = ("variables", "missing_values", "interventions", "excluded", "included", "survey", "pooled_rows", "incomplete", "cohort", "total_weights", "weight_scale", "pooled_cells", "privacy", "life_tables")
     VARIABLES_FIELD_NUMBER: _ClassVar[int]
     MISSING_VALUES_FIELD_NUMBER: _ClassVar[int]
     INTERVENTIONS_FIELD_NUMBER: _ClassVar[int]
@@ -63,6 +63,7 @@ class Schema(_message.Message):
     WEIGHT_SCALE_FIELD_NUMBER: _ClassVar[int]
     POOLED_CELLS_FIELD_NUMBER: _ClassVar[int]
     PRIVACY_FIELD_NUMBER: _ClassVar[int]
+    LIFE_TABLES_FIELD_NUMBER: _ClassVar[int]
     variables: _containers.RepeatedCompositeFieldContainer[Variable]
     missing_values: _containers.RepeatedScalarFieldContainer[str]
     interventions: _containers.RepeatedCompositeFieldContainer[Intervention]
@@ -76,10 +77,11 @@ class Schema(_message.Message):
     weight_scale: float
     pooled_cells: bool
     privacy: _privacy_pb2.Privacy
-    def __init__(self, variables: _Optional[_Iterable[_Union[Variable, _Mapping]]] = ..., missing_values: _Optional[_Iterable[str]] = ..., interventions: _Optional[_Iterable[_Union[Intervention, _Mapping]]] = ..., excluded: _Optional[_Iterable[str]] = ..., included: _Optional[_Iterable[str]] = ..., survey: _Optional[bool] = ..., pooled_rows: _Optional[int] = ..., incomplete: _Optional[bool] = ..., cohort: _Optional[_Union[_cohort_pb2.Cohort, _Mapping]] = ..., total_weights: _Optional[bool] = ..., weight_scale: _Optional[float] = ..., pooled_cells: _Optional[bool] = ..., privacy: _Optional[_Union[_privacy_pb2.Privacy, _Mapping]] = ...) -> None: ...
+    life_tables: bool
+    def __init__(self, variables: _Optional[_Iterable[_Union[Variable, _Mapping]]] = ..., missing_values: _Optional[_Iterable[str]] = ..., interventions: _Optional[_Iterable[_Union[Intervention, _Mapping]]] = ..., excluded: _Optional[_Iterable[str]] = ..., included: _Optional[_Iterable[str]] = ..., survey: _Optional[bool] = ..., pooled_rows: _Optional[int] = ..., incomplete: _Optional[bool] = ..., cohort: _Optional[_Union[_cohort_pb2.Cohort, _Mapping]] = ..., total_weights: _Optional[bool] = ..., weight_scale: _Optional[float] = ..., pooled_cells: _Optional[bool] = ..., privacy: _Optional[_Union[_privacy_pb2.Privacy, _Mapping]] = ..., life_tables: _Optional[bool] = ...) -> None: ...
 
 class Variable(_message.Message):
-    __slots__ = ("name", "family", "levels", "missing_values", "missing_as_level", "merges", "yes_no", "transform", "centre", "scale", "varies", "pooled_gaps", "count_present", "as_written", "bounds")
+    __slots__ = ("name", "family", "levels", "missing_values", "missing_as_level", "merges", "yes_no", "transform", "centre", "scale", "varies", "pooled_gaps", "count_present", "as_written", "bounds", "survival", "baseline")
     NAME_FIELD_NUMBER: _ClassVar[int]
     FAMILY_FIELD_NUMBER: _ClassVar[int]
     LEVELS_FIELD_NUMBER: _ClassVar[int]
@@ -95,6 +97,8 @@ class Variable(_message.Message):
     COUNT_PRESENT_FIELD_NUMBER: _ClassVar[int]
     AS_WRITTEN_FIELD_NUMBER: _ClassVar[int]
     BOUNDS_FIELD_NUMBER: _ClassVar[int]
+    SURVIVAL_FIELD_NUMBER: _ClassVar[int]
+    BASELINE_FIELD_NUMBER: _ClassVar[int]
     name: str
     family: str
     levels: _containers.RepeatedScalarFieldContainer[str]
@@ -110,7 +114,35 @@ class Variable(_message.Message):
     count_present: bool
     as_written: bool
     bounds: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, name: _Optional[str] = ..., family: _Optional[str] = ..., levels: _Optional[_Iterable[str]] = ..., missing_values: _Optional[_Iterable[str]] = ..., missing_as_level: _Optional[bool] = ..., merges: _Optional[_Iterable[_Union[Merge, _Mapping]]] = ..., yes_no: _Optional[bool] = ..., transform: _Optional[str] = ..., centre: _Optional[float] = ..., scale: _Optional[float] = ..., varies: _Optional[bool] = ..., pooled_gaps: _Optional[int] = ..., count_present: _Optional[bool] = ..., as_written: _Optional[bool] = ..., bounds: _Optional[_Iterable[float]] = ...) -> None: ...
+    survival: Survival
+    baseline: Baseline
+    def __init__(self, name: _Optional[str] = ..., family: _Optional[str] = ..., levels: _Optional[_Iterable[str]] = ..., missing_values: _Optional[_Iterable[str]] = ..., missing_as_level: _Optional[bool] = ..., merges: _Optional[_Iterable[_Union[Merge, _Mapping]]] = ..., yes_no: _Optional[bool] = ..., transform: _Optional[str] = ..., centre: _Optional[float] = ..., scale: _Optional[float] = ..., varies: _Optional[bool] = ..., pooled_gaps: _Optional[int] = ..., count_present: _Optional[bool] = ..., as_written: _Optional[bool] = ..., bounds: _Optional[_Iterable[float]] = ..., survival: _Optional[_Union[Survival, _Mapping]] = ..., baseline: _Optional[_Union[Baseline, _Mapping]] = ...) -> None: ...
+
+class Survival(_message.Message):
+    __slots__ = ("time", "event", "entry", "event_values", "competing_values", "ingredients")
+    TIME_FIELD_NUMBER: _ClassVar[int]
+    EVENT_FIELD_NUMBER: _ClassVar[int]
+    ENTRY_FIELD_NUMBER: _ClassVar[int]
+    EVENT_VALUES_FIELD_NUMBER: _ClassVar[int]
+    COMPETING_VALUES_FIELD_NUMBER: _ClassVar[int]
+    INGREDIENTS_FIELD_NUMBER: _ClassVar[int]
+    time: str
+    event: str
+    entry: str
+    event_values: _containers.RepeatedScalarFieldContainer[str]
+    competing_values: _containers.RepeatedScalarFieldContainer[str]
+    ingredients: _containers.RepeatedCompositeFieldContainer[_cohort_pb2.Ingredient]
+    def __init__(self, time: _Optional[str] = ..., event: _Optional[str] = ..., entry: _Optional[str] = ..., event_values: _Optional[_Iterable[str]] = ..., competing_values: _Optional[_Iterable[str]] = ..., ingredients: _Optional[_Iterable[_Union[_cohort_pb2.Ingredient, _Mapping]]] = ...) -> None: ...
+
+class Baseline(_message.Message):
+    __slots__ = ("cuts", "hazards", "ranks")
+    CUTS_FIELD_NUMBER: _ClassVar[int]
+    HAZARDS_FIELD_NUMBER: _ClassVar[int]
+    RANKS_FIELD_NUMBER: _ClassVar[int]
+    cuts: _containers.RepeatedScalarFieldContainer[float]
+    hazards: _containers.RepeatedScalarFieldContainer[float]
+    ranks: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, cuts: _Optional[_Iterable[float]] = ..., hazards: _Optional[_Iterable[float]] = ..., ranks: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class Merge(_message.Message):
     __slots__ = ("level", "labels")
@@ -239,7 +271,7 @@ class Inspection(_message.Message):
     def __init__(self, rows_used: _Optional[int] = ..., findings: _Optional[_Iterable[_Union[Finding, _Mapping]]] = ..., people: _Optional[int] = ..., people_in_clusters: _Optional[int] = ...) -> None: ...
 
 class Finding(_message.Message):
-    __slots__ = ("name", "unusable_rows", "unlisted_rows", "costly", "out_of_domain", "constant", "intervened", "odd_units", "gaps", "withheld_rows", "small_beside", "hides_variable", "hides_level", "capped")
+    __slots__ = ("name", "unusable_rows", "unlisted_rows", "costly", "out_of_domain", "constant", "intervened", "odd_units", "gaps", "withheld_rows", "small_beside", "hides_variable", "hides_level", "capped", "faults")
     NAME_FIELD_NUMBER: _ClassVar[int]
     UNUSABLE_ROWS_FIELD_NUMBER: _ClassVar[int]
     UNLISTED_ROWS_FIELD_NUMBER: _ClassVar[int]
@@ -254,6 +286,7 @@ class Finding(_message.Message):
     HIDES_VARIABLE_FIELD_NUMBER: _ClassVar[int]
     HIDES_LEVEL_FIELD_NUMBER: _ClassVar[int]
     CAPPED_FIELD_NUMBER: _ClassVar[int]
+    FAULTS_FIELD_NUMBER: _ClassVar[int]
     name: str
     unusable_rows: int
     unlisted_rows: int
@@ -268,4 +301,5 @@ class Finding(_message.Message):
     hides_variable: str
     hides_level: str
     capped: bool
-    def __init__(self, name: _Optional[str] = ..., unusable_rows: _Optional[int] = ..., unlisted_rows: _Optional[int] = ..., costly: _Optional[bool] = ..., out_of_domain: _Optional[bool] = ..., constant: _Optional[bool] = ..., intervened: _Optional[bool] = ..., odd_units: _Optional[bool] = ..., gaps: _Optional[int] = ..., withheld_rows: _Optional[int] = ..., small_beside: _Optional[_Iterable[str]] = ..., hides_variable: _Optional[str] = ..., hides_level: _Optional[str] = ..., capped: _Optional[bool] = ...) -> None: ...
+    faults: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, name: _Optional[str] = ..., unusable_rows: _Optional[int] = ..., unlisted_rows: _Optional[int] = ..., costly: _Optional[bool] = ..., out_of_domain: _Optional[bool] = ..., constant: _Optional[bool] = ..., intervened: _Optional[bool] = ..., odd_units: _Optional[bool] = ..., gaps: _Optional[int] = ..., withheld_rows: _Optional[int] = ..., small_beside: _Optional[_Iterable[str]] = ..., hides_variable: _Optional[str] = ..., hides_level: _Optional[str] = ..., capped: _Optional[bool] = ..., faults: _Optional[_Iterable[str]] = ...) -> None: ...

@@ -75,7 +75,7 @@ class Batch(_message.Message):
     def __init__(self, groups: _Optional[_Iterable[_Union[Group, _Mapping]]] = ..., seed: _Optional[int] = ..., folds: _Optional[int] = ...) -> None: ...
 
 class Group(_message.Message):
-    __slots__ = ("nodes", "parents", "coefficients", "site_effects", "subset", "draws", "pooled_gradient", "thresholds", "proximal_weights", "max_iterations", "first_column", "column_count", "kind", "shapes", "family", "values", "comparison")
+    __slots__ = ("nodes", "parents", "coefficients", "site_effects", "subset", "draws", "pooled_gradient", "thresholds", "proximal_weights", "max_iterations", "first_column", "column_count", "kind", "shapes", "family", "values", "comparison", "hazards")
     NODES_FIELD_NUMBER: _ClassVar[int]
     PARENTS_FIELD_NUMBER: _ClassVar[int]
     COEFFICIENTS_FIELD_NUMBER: _ClassVar[int]
@@ -93,6 +93,7 @@ class Group(_message.Message):
     FAMILY_FIELD_NUMBER: _ClassVar[int]
     VALUES_FIELD_NUMBER: _ClassVar[int]
     COMPARISON_FIELD_NUMBER: _ClassVar[int]
+    HAZARDS_FIELD_NUMBER: _ClassVar[int]
     nodes: bytes
     parents: bytes
     coefficients: bytes
@@ -110,7 +111,24 @@ class Group(_message.Message):
     family: str
     values: bytes
     comparison: Comparison
-    def __init__(self, nodes: _Optional[bytes] = ..., parents: _Optional[bytes] = ..., coefficients: _Optional[bytes] = ..., site_effects: _Optional[bool] = ..., subset: _Optional[_Union[Subset, str]] = ..., draws: _Optional[bytes] = ..., pooled_gradient: _Optional[bytes] = ..., thresholds: _Optional[bytes] = ..., proximal_weights: _Optional[bytes] = ..., max_iterations: _Optional[int] = ..., first_column: _Optional[int] = ..., column_count: _Optional[int] = ..., kind: _Optional[str] = ..., shapes: _Optional[bytes] = ..., family: _Optional[str] = ..., values: _Optional[bytes] = ..., comparison: _Optional[_Union[Comparison, _Mapping]] = ...) -> None: ...
+    hazards: Hazards
+    def __init__(self, nodes: _Optional[bytes] = ..., parents: _Optional[bytes] = ..., coefficients: _Optional[bytes] = ..., site_effects: _Optional[bool] = ..., subset: _Optional[_Union[Subset, str]] = ..., draws: _Optional[bytes] = ..., pooled_gradient: _Optional[bytes] = ..., thresholds: _Optional[bytes] = ..., proximal_weights: _Optional[bytes] = ..., max_iterations: _Optional[int] = ..., first_column: _Optional[int] = ..., column_count: _Optional[int] = ..., kind: _Optional[str] = ..., shapes: _Optional[bytes] = ..., family: _Optional[str] = ..., values: _Optional[bytes] = ..., comparison: _Optional[_Union[Comparison, _Mapping]] = ..., hazards: _Optional[_Union[Hazards, _Mapping]] = ...) -> None: ...
+
+class Hazards(_message.Message):
+    __slots__ = ("cuts", "origin", "arms_by", "status", "models", "entered")
+    CUTS_FIELD_NUMBER: _ClassVar[int]
+    ORIGIN_FIELD_NUMBER: _ClassVar[int]
+    ARMS_BY_FIELD_NUMBER: _ClassVar[int]
+    STATUS_FIELD_NUMBER: _ClassVar[int]
+    MODELS_FIELD_NUMBER: _ClassVar[int]
+    ENTERED_FIELD_NUMBER: _ClassVar[int]
+    cuts: bytes
+    origin: float
+    arms_by: _containers.RepeatedScalarFieldContainer[int]
+    status: int
+    models: _containers.RepeatedCompositeFieldContainer[Group]
+    entered: bytes
+    def __init__(self, cuts: _Optional[bytes] = ..., origin: _Optional[float] = ..., arms_by: _Optional[_Iterable[int]] = ..., status: _Optional[int] = ..., models: _Optional[_Iterable[_Union[Group, _Mapping]]] = ..., entered: _Optional[bytes] = ...) -> None: ...
 
 class Comparison(_message.Message):
     __slots__ = ("treatment", "settings", "population", "subgroups_by", "propensity", "weighted", "smearing", "inverse_gram")

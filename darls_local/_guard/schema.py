@@ -12,11 +12,13 @@ from darls_common._labels import (
     label_key,
     name_key,
 )
+from darls_common._spec.survival import check_survival, is_survival, labels_in, sources
 from darls_common._v1 import schema_pb2
 from darls_common._variables import is_categorical
 from darls_local._guard.policy import Policy, refusal
 from darls_local._rows.reading import column_for
 from darls_local._rows.study_table import StudyTable
+from darls_local._rows.survival import survival_column
 from darls_local._tables.capacity import MAX_COLUMNS
 from darls_local._tables.column import Column
 from darls_local._tables.table import Table
@@ -56,10 +58,11 @@ def check_sizes(schema: schema_pb2.Schema) -> None:
     _check_labels([name for entry in schema.interventions for name in entry.variables], 10**5)
     _check_labels(schema.missing_values, _MAX_LABELS // 10)
     for variable in schema.variables:
-        labels = [variable.name, *variable.levels, *variable.missing_values]
+        labels = [variable.name, *variable.levels, *variable.missing_values, *labels_in(variable)]
         for merge in variable.merges:
             labels += [merge.level, *merge.labels]
         _check_labels(labels, _MAX_LABELS)
+        check_survival(variable)
         if variable.family not in ("", *FAMILIES):
             raise InputError(f"The schema gives `{variable.name}` an unknown family.")
         if variable.transform not in ("", "log"):
@@ -98,22 +101,31 @@ def usable_columns(table: Table, policy: Policy, schema: schema_pb2.Schema) -> l
     keys = offered(table, policy)
     columns: list[Column | None] = []
     for variable in schema.variables:
-        name, key = variable.name, name_key(variable.name)
-        if key not in keys and schema.incomplete:
+        names = sources(variable) or [variable.name]
+        if schema.incomplete and not keys.issuperset(map(name_key, names)):
             _check_levels(variable, policy, schema.survey)
             columns.append(None)
             continue
-        if key not in keys and policy.columns is not None:
-            raise refusal("columns", f"the site does not offer `{name}`. Exclude it.")
-        if key not in keys:
-            raise InputError(f"The table has no column `{name}`. Exclude it from the study.")
-        if key in table.withheld:
-            raise RefusedError(f"`{name}` is an identifier, a date or free text. Exclude it.")
+        for name in names:
+            _check_offered(name, keys, table, policy)
         _check_levels(variable, policy, schema.survey)
-        if is_categorical(variable.family) and table.columns[key].numbers is not None:
-            raise refusal("max_levels", f"`{name}` has too many values to be categorical.")
-        columns.append(column_for(table, key, variable))
+        key = name_key(variable.name)
+        if is_survival(variable):
+            columns.append(survival_column(table, variable, schema.missing_values))
+        elif is_categorical(variable.family) and table.columns[key].numbers is not None:
+            raise refusal("max_levels", f"`{names[0]}` has too many values to be categorical.")
+        else:
+            columns.append(column_for(table, key, variable))
     return columns
+
+
+def _check_offered(name: str, keys: set[str], table: Table, policy: Policy) -> None:
+    if name_key(name) not in keys and policy.columns is not None:
+        raise refusal("columns", f"the site does not offer `{name}`. Exclude it.")
+    if name_key(name) not in keys:
+        raise InputError(f"The table has no column `{name}`. Exclude it from the study.")
+    if name_key(name) in table.withheld:
+        raise RefusedError(f"`{name}` is an identifier, a date or free text. Exclude it.")
 
 
 def _check_levels(variable: schema_pb2.Variable, policy: Policy, survey: bool) -> None:

@@ -35,7 +35,7 @@ class CellCounter:
         variables, places = selection.variables, count()
         # By name, so that nothing depends on the order in which a schema lists things.
         for j in sorted(range(len(variables)), key=lambda j: name_key(variables[j].name)):
-            values, labels = selection.levels(j), variables[j].levels
+            values, labels = selection.levels(j), selection.labels(j)
             if arm is not None:
                 values[~arm] = -1
             levels = sorted(range(len(labels)), key=labels.__getitem__) or [0]
@@ -110,7 +110,7 @@ class CellCounter:
 
 
 def group_count(selection: Selection) -> int:
-    return sum(len(variable.levels) or 1 for variable in selection.variables)
+    return sum(len(selection.labels(j)) or 1 for j in range(len(selection.variables)))
 
 
 def _size(bits: _Bits) -> int:

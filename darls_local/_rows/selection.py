@@ -7,13 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from darls_common._glm import Floats
 from darls_common._glm.families import FAMILIES
 from darls_common._labels import name_key
+from darls_common._spec.survival import holder, is_survival, source_keys
+from darls_common._sums.survival.follow_up import STATUSES, Times
 from darls_common._v1 import schema_pb2
 from darls_common._variables import is_categorical
 from darls_local._rows.arms import arms_of
 from darls_local._rows.heads import heads_by
 from darls_local._rows.reading import MISSING, is_gap, level_lookup, recoded
+from darls_local._rows.survival import SurvivalColumn
 from darls_local._tables.column import Column
 from darls_local._tables.table import Table
 
@@ -42,6 +46,7 @@ class Selection:
         self._two_values: dict[int, float | None] = {}
         self.incomplete = schema.incomplete
         self.variables = list(schema.variables)
+        self.censored = [j for j, each in enumerate(self.variables) if is_survival(each)]
         self.unusable: dict[int, NDArray[np.bool_]] = {}  # only variables that cost rows
         self.gaps: dict[int, int] = {}  # rows used without a value; only variables with any
         self.withheld: dict[int, int] = {}  # how many of these do have one in the table
@@ -70,7 +75,7 @@ class Selection:
     @cached_property
     def sources(self) -> set[str]:
         """The keys of the columns that the variables, and any formulas, read."""
-        own = {name_key(variable.name) for variable in self.variables}
+        own = {name_key(holder(each)) for each in self.variables} | source_keys(self.variables)
         if not self._cohort.ByteSize():
             return own
         from darls_common._spec.cohort import define
@@ -79,7 +84,7 @@ class Selection:
 
     def has_levels(self, j: int) -> bool:
         """A number with two values is a category by another name."""
-        return self.is_categorical(j) or self._higher_of_two(j) is not None
+        return bool(self.labels(j)) or self._higher_of_two(j) is not None
 
     def is_categorical(self, j: int) -> bool:
         return is_categorical(self.variables[j].family)
@@ -113,11 +118,28 @@ class Selection:
         return ~is_gap(self.untransformed(j))
 
     def levels(self, j: int) -> NDArray[np.int64]:
-        """For the rows used: a level's number, or 0 for a number without levels; -1 for a gap."""
+        """For the rows used: a level's number, a status, or else 0; -1 for a gap."""
+        if j in self.censored:
+            return np.maximum(self.times(j).status, -1)
         if self.is_categorical(j):
             return np.maximum(self.values(j), -1).astype(np.int64)
         values, higher = self.untransformed(j), self._higher_of_two(j)
         return np.where(np.isnan(values), -1, values == higher).astype(np.int64)
+
+    def labels(self, j: int) -> Sequence[str]:
+        """Of its `levels`; none for a number."""
+        return list(map(str, STATUSES)) if j in self.censored else self.variables[j].levels
+
+    def times(self, j: int) -> Times:
+        """Of a survival variable, for the rows used."""
+        if isinstance(column := self._columns[j], SurvivalColumn):
+            return column.times(self.used, self.untransformed(j))
+        never: Floats = np.zeros(self.count)
+        return Times(never, never, np.full(self.count, -1))
+
+    def faults(self, j: int) -> list[str]:
+        column = self._columns[j]
+        return column.faults(self.used) if isinstance(column, SurvivalColumn) else []
 
     def merged(self, j: int) -> NDArray[np.bool_]:
         """The rows used in which the study's `merge` has changed a number."""

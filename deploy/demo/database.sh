@@ -11,7 +11,8 @@ psql --quiet --set=ON_ERROR_STOP=1 <<SQL
 CREATE TABLE patients (
     id serial PRIMARY KEY,
     age double precision, bmi numeric, creatinine numeric, crp numeric, systolic_bp numeric,
-    visits integer, chest_pain text, diabetes text, exercises text, heart_disease text, smoking text
+    visits integer, chest_pain text, diabetes text, exercises text, heart_disease text, smoking text,
+    statin text, days integer, died integer
 );
 \\copy patients ($(head -n 1 /database/table.csv | tr -d '\r')) FROM /database/table.csv CSV HEADER
 CREATE USER darls PASSWORD '$(cat /database/password)';

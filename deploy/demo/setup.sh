@@ -27,7 +27,7 @@ if is_ready "$@"; then
 else
     # All certificates must come from one authority, so a part of an earlier set is of no use.
     find . -mindepth 2 -delete
-    darls-central simulate --sites $# --rows 4500 --out /tmp/simulated
+    darls-central simulate --follow-up --sites $# --rows 4500 --out /tmp/simulated
     darls-central certs init coordinator/certs --days 3650
     cp /tmp/simulated/truth.csv coordinator/
     number=0

@@ -5,15 +5,35 @@ import pytest
 from scipy import special, stats
 
 from darls_common._glm.families import FAMILIES
+from darls_common._glm.families.survival import PERIODS, response
 from darls_common._glm.site_intercepts import profiled
 from darls_common._glm.stack import Stack
 
 ROWS = 40
 CUTS = np.array([-np.inf, 0, 0.5, 2, 2.7, np.inf])
 SHAPES = {"ordinal": np.log(np.diff(CUTS[1:-1])), "negative_binomial": np.log([1.5])}
+SHAPES["survival"] = np.array([0.3, -0.2])
+
+
+def follow_up(rng):
+    periods = rng.integers(PERIODS, size=ROWS)
+    met = rng.uniform(0, 0.3, (PERIODS, ROWS)) * (np.arange(PERIODS)[:, None] <= periods)
+    return response(rng.integers(2, size=ROWS), periods, met)
+
+
+def piecewise_exponential(eta, y, _):
+    """As Poisson counts by period, without the terms in the pooled hazard; and with the ridge."""
+    shape, middles = SHAPES["survival"], np.linspace(-1, 1, 2 * PERIODS + 1)[1::2]
+    logs = np.polynomial.legendre.legval(middles, [0, *shape * np.sqrt([3, 5])])[:, None] + eta
+    met = y[-PERIODS:]
+    events = y[0] * (np.arange(PERIODS)[:, None] == (met > 0).sum(axis=0) - 1)
+    density = stats.poisson.logpmf(events, met * np.exp(logs)) - special.xlogy(events, met)
+    return density.sum(axis=0) - 5e-4 * (shape @ shape) * y[0]
+
 
 # For each family: its columns, a response drawn at random, and the log-density at η and φ.
 CASES = {
+    "survival": (1, follow_up, piecewise_exponential),
     "gaussian": (
         1,
         lambda rng: rng.normal(size=(1, ROWS)),
@@ -134,7 +154,9 @@ def test_the_rows_scores_add_up_to_the_gradient(name):
     assert stack.scores(beta)[0] @ stack.weights[0] == pytest.approx(stack.curvature(beta)[1][0])
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if not FAMILIES[name].categorical])
+@pytest.mark.parametrize(
+    "name", [name for name in CASES if not (FAMILIES[name].categorical or FAMILIES[name].censored)]
+)
 def test_draws_have_the_familys_mean(name):
     family, eta = problem(name)[0]().family, np.full((1, 1, 40_000), 0.7)
     drawn = family.draw(eta, 0.3, np.random.default_rng(0))

@@ -18,8 +18,7 @@ from tests.support.clinics import write_clinics
 
 
 def part_of(rows, coding, chosen):
-    people = np.unique(rows.people[chosen], return_inverse=True)[1]
-    part = replace(rows, count=len(people), column=lambda j: rows.column(j)[chosen], people=people)
+    part = rows.take(np.flatnonzero(chosen))
     return Part(Design(part, coding), RowWeights(part, b"").of)
 
 

@@ -12,10 +12,14 @@ import pandas as pd
 import pytest
 
 from darls_common._errors import RefusedError
+from darls_common._glm.wire import pack_floats
 from darls_common._net.protocol import SUMS
 from darls_common._sums.effects.comparison import Comparison
 from darls_common._sums.kinds import KINDS
+from darls_common._sums.kinds.hazard import Leaving
 from darls_common._sums.problems import Draw, Problem
+from darls_common._sums.survival.grid import Grid
+from darls_common._sums.survival.incidence import CensoredComparison
 from darls_common._v1 import sums_pb2
 from darls_local._guard.audit.log import AuditLog
 from darls_local._guard.gate import Site
@@ -28,7 +32,34 @@ from tests.support.serving import ask, site_for, summand
 SMOKING = Problem(Draw(), 1, [0], coefficients=np.array([[0.0], [0.5]]))
 WEIGHTED = Comparison(1, [1, 0], propensity=SMOKING, weighted=True, inverse_gram=np.eye(3) / 400)
 VISITS = Problem(Draw(), 3, [1, 0], coefficients=np.array([[0.5], [0.2], [0.1]]), detail=WEIGHTED)
+# A sixth variable: the "time" `cost`, until `stage` is late.
+OUTCOME = {
+    "name": "outcome",
+    "family": "survival",
+    "survival": {
+        "time": "cost",
+        "event": "stage",
+        "event_values": ["late"],
+        "competing_values": ["early"],
+    },
+    "baseline": {"cuts": [10, 50], "hazards": [0.2, 1], "ranks": [0.2, 0.7]},
+}
+GRID = Grid(np.array([6.0, 9.0, 13.0]), arms_by=1)
+HAZARD = SMOKING._replace(node=5, shape=np.zeros(2), values=np.full(6, -2.0))
+RISKS = CensoredComparison(
+    **vars(WEIGHTED) | {"inverse_gram": np.eye(2) / 400},
+    grid=GRID,
+    hazards=[HAZARD] * 3,
+    entered=np.ones((2, 3)),
+)
+OF_TIMES = {
+    "Cox": HAZARD,
+    "Hazard": HAZARD._replace(detail=Leaving(GRID, 1)),
+    "LifeTable": HAZARD._replace(detail=GRID),
+    **dict.fromkeys(["Incidence", "IncidenceHeterogeneity"], HAZARD._replace(detail=RISKS)),
+}
 PROBLEMS = {
+    **OF_TIMES,
     "Influence": VISITS._replace(detail=replace(WEIGHTED, by=2)),
     "Heterogeneity": VISITS,
     "Balance": VISITS._replace(detail=replace(WEIGHTED, by=2)),
@@ -64,7 +95,16 @@ def request_of(kind, rpc, **changes):
     if kind == "Tally":
         return request_for(kind)
     request = request_for("Score")
-    request.batch.groups[0].CopyFrom(KINDS[kind].write([PROBLEMS[kind]._replace(**changes)]))
+    problem = PROBLEMS[kind]._replace(**changes)
+    if kind in OF_TIMES:
+        request.schema.variables.add(**OUTCOME)
+        request.coding.centres += pack_floats([0])
+        request.coding.whiteners += pack_floats([1.5])
+    if problem.detail is RISKS and problem.site_effects:
+        models = [HAZARD._replace(site_effects=True)] * 3
+        propensity = SMOKING._replace(site_effects=True)
+        problem = problem._replace(detail=replace(RISKS, hazards=models, propensity=propensity))
+    request.batch.groups[0].CopyFrom(KINDS[kind].write([problem]))
     request.batch.groups[0].kind = kind * (rpc == "Sums")
     return request
 
@@ -86,7 +126,7 @@ def test_each_rule_refuses_each_kind(files, kind, rpc):
     ask(limited, rpc, request)
     refusals = [(site(**{rule: value}), rule) for rule, value in ALWAYS_REFUSED.items()]
     refusals += [(limited, "max_requests_per_day"), (site(max_levels_per_row=0.01), "max_levels")]
-    if request.batch.groups and request.batch.groups[0].coefficients:
+    if any(group.coefficients or group.hazards.models for group in request.batch.groups):
         refusals.append((site(max_coefficient=0.1), "max_coefficient"))
     # `min_cell` may first drop the rows of small levels, and so leave too few.
     for strict, rule in refusals:
@@ -124,7 +164,8 @@ def test_the_log_names_the_kind_and_every_variable_that_moves_its_answer(files, 
     assert summand(changed, "Sums", request) == pytest.approx(answer)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+# tests/survival/test_disclosure.py has the counts of a grid.
+@pytest.mark.parametrize("kind", sorted(KINDS.keys() - OF_TIMES.keys()))
 def test_no_answer_made_of_counts_has_a_small_one(files, kind):
     """Each two-way table is large here, so only a kind's own declaration stops a small count."""
     frame = pd.read_csv(files[0]).assign(cost=["high", "low"] * 100)

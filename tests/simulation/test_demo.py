@@ -22,8 +22,11 @@ def test_the_demo_comes_near_the_truth_and_stops_its_daemons(tmp_path):
     assert done.returncode == 0, done.stderr
     result = json.loads((tmp_path / "darls-demo" / "result.json").read_text())
     assert result["converged"]
-    assert [site["rows"] for site in result["sites"]] == [1000] * 4
-    assert len({variable["family"] for variable in result["variables"]}) == 5
+    everyone, cohort = (step["rows"] for step in result["cohort"])
+    assert everyone == 4000 > cohort == sum(site["rows"] for site in result["sites"])
+    statin, crude = result["effects"][0]["estimates"][0], result["effects"][0]["sensitivity"][-1]
+    assert statin["hazard_ratio_low"] < 0.7 < statin["hazard_ratio_high"] < crude["hazard_ratio"]
+    assert len({variable["family"] for variable in result["variables"]}) == 6
     assert int(re.search(r"^DAG .* (\d+)$", done.stdout, re.MULTILINE)[1]) <= 3
     assert (tmp_path / "darls-demo" / "report.html").exists()
     assert [psutil.pid_exists(pid) for pid in daemon_ids(done.stderr)] == [False] * 4

@@ -127,7 +127,9 @@ def warn_of_code(name: str, remarks: Remarks) -> None:
     remarks.doubt(Doubt("code_as_number", name, text))
 
 
-def warn_of_units(suspects: dict[str, list[str]], site_count: int, remarks: Remarks) -> None:
+def warn_of_units(
+    suspects: dict[str, list[str]], site_count: int, remarks: Remarks, columns: dict[str, str]
+) -> None:
     """`suspects` has, for each variable, the sites that find themselves unlike the rest."""
     places = {
         name: f"`{name}` {'between' if len(sites) == site_count else 'at'} {listed(sites)}"
@@ -137,7 +139,9 @@ def warn_of_units(suspects: dict[str, list[str]], site_count: int, remarks: Rema
         "Means or spreads differ enough to suggest other units: {}. A code such as -999 does that "
         "too, until it is listed in `missing_values`. If the units do differ"
     )
-    fixes = [config_fix(name, multiply=Placeholder("FACTOR")) for name in suspects]
+    fixes = [
+        config_fix(columns.get(name, name), multiply=Placeholder("FACTOR")) for name in suspects
+    ]
     doubts = (
         Doubt("other_units", name, text.format(places[name]), fix, tuple(sites))
         for (name, sites), fix in zip(suspects.items(), fixes, strict=True)

@@ -3,6 +3,7 @@
 from darls_central._agreement.agreed import AgreedSite, Agreement
 from darls_central._agreement.harmonising import rows_kept as rows
 from darls_central._agreement.harmonising.cohort import notes_on_cohort
+from darls_central._agreement.harmonising.outcomes import notes_on_outcomes
 from darls_central._agreement.remarks import counted, listed, quoted
 
 
@@ -47,6 +48,7 @@ def notes_on(agreement: Agreement) -> list[str]:
             f"multiple of {base}. It sets a few further rows or values aside at random, so that "
             "no two answers differ by one patient."
         )
+    notes += notes_on_outcomes(agreement)
     return notes + notes_on_cohort(agreement) + _notes_on_gaps(agreement, used)
 
 

@@ -48,7 +48,9 @@ def add_cautions(
         if name not in constant and name not in intervened and experimenting.isdisjoint(sites)
     }
     if suspects:
-        disagreements.warn_of_units(suspects, len(all_rows), remarks)
+        # The fix is for a column, and a time to an event is none.
+        times = {d.column.name: d.column.sources[0].name for d in drafts if d.column.sources}
+        disagreements.warn_of_units(suspects, len(all_rows), remarks, times)
     _warn_of_rare_levels(drafts, summaries, remarks)
 
 

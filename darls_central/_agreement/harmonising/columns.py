@@ -1,14 +1,15 @@
 """Asking the sites to describe their tables, and matching the columns by name."""
 
 from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from darls_central._agreement.advice.site_decisions import needs_spellings
 from darls_central._agreement.remarks import listed
 from darls_central._federation import Federation, older
 from darls_central._study.file import Declaration, Study
+from darls_central._study.survival import parts_of_outcomes, survival_variable
 from darls_common._described import WITHHELD
 from darls_common._errors import InputError
 from darls_common._labels import did_you_mean, label_key, name_key, natural_order
@@ -28,6 +29,8 @@ class PooledColumn:
     at: dict[str, Described]
     named_by_study: bool = False
     outdated: tuple[str, ...] = ()  # sites that keep it from being read `as_written`
+    sources: tuple["PooledColumn", ...] = ()  # of a time to an event, which is itself no column
+    part_of: str = ""  # the outcome that takes its place
 
     def sites_with(self, *kinds: Described.Kind) -> list[str]:
         return [site for site, described in self.at.items() if described.kind in kinds]
@@ -71,7 +74,11 @@ class PooledColumn:
         )
 
 
-def declared_variable(name: str, declared: Declaration) -> schema_pb2.Variable:
+def declared_variable(
+    name: str, declared: Declaration, others: Mapping[str, Declaration]
+) -> schema_pb2.Variable:
+    if declared.sources:
+        return survival_variable(name, declared, others)
     return schema_pb2.Variable(
         name=name,
         family=older.first_family(
@@ -96,7 +103,7 @@ def describe_sites(
         varying: list[PooledColumn], coded: Iterable[PooledColumn] = ()
     ) -> dict[str, schema_pb2.Description]:
         variables = {
-            name_key(name): declared_variable(name, declared)
+            name_key(name): declared_variable(name, declared, study.variables)
             for name, declared in study.variables.items()
         }
         for column in varying:
@@ -162,7 +169,49 @@ def _match(descriptions: dict[str, schema_pb2.Description], study: Study) -> lis
         )
         for key, at in by_key.items()
     ]
+    columns = _with_outcomes(columns, study)
     return sorted(columns, key=lambda column: (natural_order(column.name), column.name))
+
+
+def _with_outcomes(columns: list[PooledColumn], study: Study) -> list[PooledColumn]:
+    """A time to an event stands as its column of times, at the sites that have all its columns."""
+    by_key, parts = {name_key(column.name): column for column in columns}, parts_of_outcomes(study)
+    found = {key: replace(column, part_of=parts.get(key, "")) for key, column in by_key.items()}
+    for name, declared in study.variables.items():
+        if not declared.sources:
+            continue
+        keys, own = list(map(name_key, declared.sources)), name_key(name)
+        for source, key in zip(declared.sources, keys, strict=True):
+            if key not in by_key:
+                names = [column.name for column in columns]
+                advice = did_you_mean(source, names) or f" The columns are {listed(names)}."
+                raise InputError(
+                    f"`{name}` is read from `{source}`, but no site offers such a column.{advice}"
+                )
+        if own in by_key and own not in parts and not by_key[own].excluded:
+            raise InputError(
+                f"`{name}` is a time to an event, but also the name of another column. Give the "
+                "outcome a name of its own."
+            )
+        sources, at = tuple(by_key[key] for key in keys), {}
+        excluded = own in map(name_key, study.exclude) and own not in by_key
+        for site, time in sources[0].at.items():
+            if all(site in source.at for source in sources):
+                at[site] = Described(
+                    name=name,
+                    kind=Described.KIND_NOT_ASKED if excluded else Described.KIND_NUMBER,
+                    missing_rows=max(source.at[site].missing_rows for source in sources),
+                    malformed_rows=time.malformed_rows,
+                    measured=True,
+                    whole=time.whole,
+                    magnitude=time.magnitude,
+                    checks=by_key[own].at[site].checks if own in keys else (),
+                )
+        found[own] = PooledColumn(name, declared, at, True, sources=sources)
+    # Many may have an event on the first day, or be followed to the last.
+    for part in (part for c in found.values() if c.part_of or c.sources for part in c.at.values()):
+        part.checks[:] = [name for name in part.checks if name not in ("far_zeros", "two_groups")]
+    return list(found.values())
 
 
 def _usual_spelling(spellings: Iterable[str]) -> str:

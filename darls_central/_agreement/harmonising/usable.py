@@ -17,6 +17,9 @@ def keep_usable(
     for column in columns:
         if column.excluded:
             continue
+        if column.part_of:
+            remarks.left_out[column.name] = f"part of `{column.part_of}`"
+            continue
         unreadable = column.sites_with(*WITHHELD, Described.KIND_TOO_MANY_LABELS)
         if unreadable and _is_misspelt_numbers(column):
             remarks.stop(

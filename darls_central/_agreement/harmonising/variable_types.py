@@ -61,7 +61,10 @@ def draft_variables(
 ) -> list[Draft]:
     max_levels = min(MAX_LEVELS, *(limit.max_levels for limit in limits))
     min_rows = max(limit.min_label_rows for limit in limits)
-    drafts = [Draft(column, declared_variable(column.name, column.declared)) for column in columns]
+    drafts = [
+        Draft(column, declared_variable(column.name, column.declared, study.variables))
+        for column in columns
+    ]
     for draft in drafts:
         draft.variable.as_written = draft.column.as_written
         draft.variable.yes_no = is_yes_no(draft.column) and not draft.column.as_written
@@ -218,7 +221,7 @@ def _settle_levels(draft: Draft, levels: list[str], max_levels: int, remarks: Re
         draft.variable.levels[:] = levels
         draft.variable.family = categorical_family(len(levels))
         if family:
-            draft.variable.family = declared_variable(name, column.declared).family
+            draft.variable.family = declared_variable(name, column.declared, {}).family
         draft.variable.yes_no &= len({label_key(level, True) for level in levels}) == len(levels)
         return True
     return False

@@ -1,5 +1,7 @@
 """An effect's tables as CSV, with every figure in a column of its own and in full."""
 
+from itertools import zip_longest
+
 from darls_central._result.effect_records import Description, Effect
 from darls_central._result.exports.tables import as_csv
 
@@ -15,6 +17,10 @@ _FIELDS = (
         "e_value_of_interval",
     ),
 )
+_OF_TIMES = (
+    *("horizon", "hazard_ratio", "hazard_ratio_low", "hazard_ratio_high", "proportional_hazards_p"),
+    *("restricted_mean_difference", "restricted_mean_low", "restricted_mean_high"),
+)
 
 
 def effect_tables(effect: Effect) -> dict[str, str]:
@@ -24,15 +30,16 @@ def effect_tables(effect: Effect) -> dict[str, str]:
     found += [
         ("negative control", c.outcome, e) for c in effect.negative_controls for e in c.estimates
     ]
+    fields = (*_FIELDS, *_OF_TIMES) if effect.follow_up else _FIELDS
     sites = effect.heterogeneity.estimates if effect.heterogeneity else []
     tables: dict[str, list[tuple[object, ...]]] = {
         "estimates": [
-            ("role", "outcome", *_FIELDS, "first_mean", "second_mean", "adjusted_for"),
+            ("role", "outcome", *fields, "first_mean", "second_mean", "adjusted_for"),
             *(
                 (
                     role,
                     on,
-                    *(getattr(e, key) for key in _FIELDS),
+                    *(getattr(e, key) for key in fields),
                     *(e.means or (None, None)),
                     e.adjustment,
                 )
@@ -49,6 +56,14 @@ def effect_tables(effect: Effect) -> dict[str, str]:
         "sites": [
             ("site", "estimate", "low", "high"),
             *((s.site, s.estimate, s.low, s.high) for s in sites),
+        ],
+        "curves": [
+            ("contrast", "level", "time", "risk", "low", "high", "at_risk"),
+            *(
+                (c.contrast, c.level, *point)
+                for c in (effect.follow_up.curves if effect.follow_up else ())
+                for point in zip_longest(c.times, c.risks, c.low, c.high, c.at_risk)
+            ),
         ],
         "dose-response": [
             ("level", "value", "mean", "low", "high"),

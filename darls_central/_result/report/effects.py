@@ -194,7 +194,7 @@ def _interval(model: NodeModel, term: Coefficient) -> Number:
     if term.standard_error is None:
         return Number(None, "not estimable")
     ends = [term.estimate + sign * _Z * term.standard_error for sign in (-1, 1)]
-    if model.effect_scale in ("odds ratio", "rate ratio"):
+    if model.effect_scale.endswith("ratio"):
         if max(map(abs, ends)) > _LARGEST_EXPONENT:
             return Number(None, "not estimable")
         ends = [math.exp(end) for end in ends]

@@ -8,6 +8,7 @@ from darls_common._glm.families.multinomial import Multinomial
 from darls_common._glm.families.negative_binomial import NegativeBinomial
 from darls_common._glm.families.ordinal import Ordinal
 from darls_common._glm.families.poisson import Poisson
+from darls_common._glm.families.survival import Survival
 
 __all__ = ["FAMILIES", "Family", "Scaling"]
 
@@ -21,5 +22,6 @@ FAMILIES: dict[str, Family] = {
         Gamma(),
         Ordinal(),
         NegativeBinomial(),
+        Survival(),
     )
 }

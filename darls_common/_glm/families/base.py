@@ -47,12 +47,13 @@ class Family(ABC):
     # A family of the first release that reads the same values, for sites that know no other.
     stand_in: str
     link_name: Literal["identity", "logit", "log", "inverse"]
-    effect_scale: Literal["slope", "odds ratio", "rate ratio", "slope of 1/mean"]
+    effect_scale: Literal["slope", "odds ratio", "rate ratio", "hazard ratio", "slope of 1/mean"]
     categorical = False
     ordered = False  # its levels have an order
     needs = ""  # of its values, in words
     # Its loss is linear in the response, so a cell's rows can stand as their mean.
     canonical = True
+    censored = False  # a time to an event: an outcome only, whose response is its follow-up
     whole = False  # its values are counts
     in_units = False  # to declare it is to say that the values' own scale matters
     # Its loss is a sum of squares, so the pooled moments hold all that a fit needs.

@@ -157,6 +157,10 @@ class _OnRowsOf(Parts):
     def __len__(self) -> int:
         return len(self._all)
 
+    @property
+    def whole(self) -> bool:
+        return self._all.whole
+
     def map(self, work: Callable[[Design, Weigher], T]) -> list[T]:
         problems = self._problems
 

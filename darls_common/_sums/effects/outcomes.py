@@ -64,7 +64,7 @@ def regression_outcome(problems: Problems, design: Design, shares: Floats) -> Ou
 
     def quantity(function: Callable[[Floats], Floats], setting: int | None = None) -> Quantity:
         def matrix() -> Floats:
-            return columns if setting is None else _set_to(setting, problems, design, columns)
+            return columns if setting is None else set_to(setting, comparison, problems, design)
 
         at = eta + (beta[0] @ transform).T @ (matrix() - columns)
 
@@ -91,9 +91,9 @@ def chain_rule(slopes: Floats, columns: Floats, transform: Floats, sets: Sequenc
     return (raw.transpose(0, 2, 3, 1) @ transform.T).reshape(len(sets), slopes.shape[1], -1)
 
 
-def _set_to(setting: int, problems: Problems, design: Design, columns: Floats) -> Floats:
+def set_to(setting: int, comparison: Comparison, problems: Problems, design: Design) -> Floats:
     """The design, had everyone the same treatment."""
-    coding, comparison = design.coding, problems.detail
+    coding = design.coding
     coded, first = comparison.coded(coding), coding.block(comparison.treatment).start
 
     def block(term: int) -> Floats:
@@ -102,7 +102,7 @@ def _set_to(setting: int, problems: Problems, design: Design, columns: Floats) -
             return design.matrix[span]
         return coded[span.start - first : span.stop - first, setting, None]
 
-    changed, start = columns.copy(), 1
+    changed, start = design.matrix[problems.columns[0]], 1
     for term in problems.parents[problems.parents >= 0].tolist():
         factors, end = coding.factors(term), start + coding.widths[term]
         if comparison.treatment in coding.variable_of[list(factors)]:

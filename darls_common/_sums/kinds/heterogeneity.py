@@ -5,15 +5,17 @@ effect and w its precision. A site that is too small for an estimate gives zeros
 Without weights in its comparison, only the 1 is given: that counts the sites that would take part.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from darls_common._glm import Floats
 from darls_common._glm.coding import Coding
 from darls_common._sums.design import Design
 from darls_common._sums.effects.comparison import shares_of
-from darls_common._sums.effects.equations import Layout
+from darls_common._sums.effects.equations import Equations, Layout
 from darls_common._sums.kind import Partial, require
 from darls_common._sums.kinds.influence import EquationsKind
 from darls_common._sums.parts import Parts, Weigher
@@ -69,24 +71,30 @@ class Heterogeneity(EquationsKind[SiteTotals]):
         able = np.full(layout.outputs, heads[:2].min() >= max(LEAST_IN_ARM, parts.least_cell))
         if layout.outputs > 1:
             able &= heads[2:].reshape(2, -1).min(axis=0) >= max(LEAST_EVENTS, parts.least_cell)
-        if not (layout.weighted and able.any()):
-            return np.append(able, np.zeros(4 * len(able)))
-        equations, terms = self.profiled(total[1:], problems), layout.terms
-        estimates = np.subtract(*layout.means(equations.totals[:terms]))
-        slopes = np.subtract(*layout.jacobian(equations.totals[:terms]))
-        variances = np.vecdot(slopes @ equations.products[:terms, :terms], slopes)
-        able &= variances > 1e-12
-        # An estimated precision is too large on average, by f / (f − 2) for f degrees of freedom.
-        freedom = max(equations.degrees_of_freedom(), 3)
-        precisions = (1 - 2 / freedom) / variances
-        powers = [precisions * estimates**power for power in range(3)]
-        return np.where(able, [able, *powers, precisions**2], 0.0)
+        return site_totals(able, layout, lambda: self.profiled(total[1:], problems))
 
     def decode(
         self, values: Floats, problem: Problem, group: sums_pb2.Group, coding: Coding
     ) -> SiteTotals:
         sites, *others = values.reshape(5, -1)
         return SiteTotals(sites.round(), *others)
+
+
+def site_totals(
+    able: NDArray[np.bool_], layout: Layout, profiled: Callable[[], Equations]
+) -> Floats:
+    if not (layout.weighted and able.any()):
+        return np.append(able, np.zeros(4 * len(able)))
+    equations, terms = profiled(), layout.terms
+    estimates = np.subtract(*layout.means(equations.totals[:terms]))
+    slopes = np.subtract(*layout.jacobian(equations.totals[:terms]))
+    variances = np.vecdot(slopes @ equations.products[:terms, :terms], slopes)
+    able &= variances > 1e-12
+    # An estimated precision is too large on average, by f / (f − 2) for f degrees of freedom.
+    freedom = max(equations.degrees_of_freedom(), 3)
+    precisions = (1 - 2 / freedom) / variances
+    powers = [precisions * estimates**power for power in range(3)]
+    return np.where(able, [able, *powers, precisions**2], 0.0)
 
 
 HETEROGENEITY = Heterogeneity()

@@ -25,6 +25,7 @@ from darls_common._sums.kinds.bins import MAX_CUTS
 from darls_common._sums.parts import Parts, Weigher
 from darls_common._sums.problems import EVERY_ROW, Problem, Problems
 from darls_common._sums.rows import gaps_in
+from darls_common._sums.survival.follow_up import STATUSES
 from darls_common._v1 import sums_pb2
 
 
@@ -45,7 +46,7 @@ class Summary(ParentsKind[GroupSums]):
 
     def sizes(self, group: sums_pb2.Group, coding: Coding) -> Ints:
         node, parent = (np.frombuffer(each, "<i4")[0] for each in (group.nodes, group.parents))
-        cells = coding.levels_of[node] or len(group.values) // 8 + 1
+        cells = _levels(node, coding) or len(group.values) // 8 + 1
         return np.array([coding.levels_of[parent] * (5 + cells)])
 
     def exposure(self, problems: Problems, coding: Coding) -> Exposure:
@@ -56,7 +57,7 @@ class Summary(ParentsKind[GroupSums]):
         require(not design.rows.imputed, "a summary is of the values as recorded")
         shares, values, members = _rows_of(problems, design, weigh)
         blank, z = gaps_in(values), 0 * shares
-        if not coding.levels_of[node]:
+        if not _levels(node, coding):
             z = np.nan_to_num((values - coding.centres[node]) * coding.whiteners[node].item())
         people = np.arange(design.count) if people is None else people
         columns = np.array(
@@ -74,7 +75,7 @@ class Summary(ParentsKind[GroupSums]):
 
         (sums, (lacking, holding)), least = total, parts.least_cell
         # The levels' counts are a two-way table, which the policy has judged already.
-        if levels := parts.coding.levels_of[problems.nodes[0]]:
+        if levels := _levels(problems.nodes[0], parts.coding):
             cuts, in_groups = np.arange(1.0, levels), 1
         elif ((lacking > 0) & (holding > 0) & (holding < least)).any():
             raise RefusedError(
@@ -118,6 +119,11 @@ class Summary(ParentsKind[GroupSums]):
         return replace(problems, values=cuts)
 
 
+def _levels(node: int, coding: Coding) -> int:
+    """A time to an event is summarised by its status."""
+    return len(STATUSES) if coding.families[node].censored else coding.levels_of[node]
+
+
 def _group_of(problems: Problems, design: Design) -> Ints:
     """Negative where the parent is blank."""
     if (parent := problems.parents[0, 0]) == NO_PARENT:
@@ -132,7 +138,8 @@ def _rows_of(
     shares = shares_of(replace(problems, nodes=np.array([EVERY_ROW])), design, weigh)
     levels = np.arange(design.coding.levels_of[problems.parents[0, 0]])[:, None]
     members = (_group_of(problems, design) == levels) & (shares > 0)
-    return shares, design.rows.column(problems.nodes[0]), members
+    followed = design.rows.follow_up.get(node := int(problems.nodes[0]))
+    return shares, followed.exact.status if followed else design.rows.column(node), members
 
 
 SUMMARY = Summary()

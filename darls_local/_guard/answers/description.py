@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from darls_common._labels import MAX_CODES, label_key, name_key
+from darls_common._spec.survival import as_plain_columns, source_keys
 from darls_common._v1 import schema_pb2
 from darls_common._v1.schema_pb2 import Column as Described
 from darls_common._variables import is_categorical
@@ -27,9 +28,10 @@ def describe(
     table: Table, site_name: str, policy: Policy, schema: schema_pb2.Schema
 ) -> schema_pb2.Description:
     check_schema(table, policy, schema)
-    declared = {name_key(variable.name): variable for variable in schema.variables}
+    declared = {name_key(variable.name): variable for variable in as_plain_columns(schema)}
     keys, people = offered(table, policy), people_to_count(table, policy)
     asked = (set(map(name_key, schema.included)) or keys) - set(map(name_key, schema.excluded))
+    asked |= source_keys(schema.variables)
     description = schema_pb2.Description(
         site_name=site_name, limits=_limits(policy), rows=table.rows
     )

@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 
 from darls_common._errors import InputError
 from darls_common._labels import MAX_PRESENCES
+from darls_common._spec.survival import NO_EVENTS
 from darls_common._sums.kind import Exposure
 from darls_common._sums.rows import Rows
+from darls_common._sums.survival.follow_up import EVENT
 from darls_common._v1 import schema_pb2
 from darls_local._guard.cohorts import weight_totals
 from darls_local._guard.disclosure import limits
@@ -26,6 +28,8 @@ from darls_local._tables.table import Table
 
 # The most that masked arithmetic carries.
 _LARGEST_SUM = 1e15
+# As a ratio of spreads: for a number, and for a time, whose weeks are only seven days.
+_WIDEST = (10.0, 5.0)
 
 
 def inspect(
@@ -69,7 +73,11 @@ def inspect(
             finding.constant = bool((values == values[0]).all())
             if schema.pooled_rows and not (selection.is_categorical(j) or finding.out_of_domain):
                 pooled_rows = schema.pooled_rows - variable.pooled_gaps
-                finding.odd_units = _has_odd_units(_scaled(values, variable), pooled_rows)
+                z, widest = _scaled(values, variable), _WIDEST[j in selection.censored]
+                finding.odd_units = _has_odd_units(z, pooled_rows, widest)
+            if j in selection.censored:
+                finding.faults.extend(selection.faults(j))
+                finding.faults.extend([] if (selection.levels(j) == EVENT).any() else [NO_EVENTS])
         if finding.ByteSize():
             finding.name = variable.name
             inspection.findings.append(finding)
@@ -91,7 +99,7 @@ def _scaled(values: NDArray[np.float64], variable: schema_pb2.Variable) -> NDArr
         return (values - variable.centre) / (variable.scale or 1.0)
 
 
-def _has_odd_units(z: NDArray[np.float64], pooled_rows: int) -> bool:
+def _has_odd_units(z: NDArray[np.float64], pooled_rows: int, widest: float) -> bool:
     """Compare with the other sites together. Over all sites, z has mean 0 and variance 1."""
     others = pooled_rows - len(z)
     if others < 2 or not np.abs(z).max() < _LARGEST_SUM:
@@ -102,7 +110,9 @@ def _has_odd_units(z: NDArray[np.float64], pooled_rows: int) -> bool:
     gap = abs(float(z.mean()) - other_mean)
     typical = math.sqrt((narrow**2 + wide**2) / 2)
     # Other units move the mean and the spread together; another baseline moves only the mean.
-    return (gap > 2 * typical and wide > 1.5 * narrow) or gap > 6 * typical or wide > 10 * narrow
+    return (
+        (gap > 2 * typical and wide > 1.5 * narrow) or gap > 6 * typical or wide > widest * narrow
+    )
 
 
 def tally(
@@ -117,6 +127,9 @@ def tally(
     rows = select_rows(table, site_name, policy, schema, history or History())
     if schema.total_weights:
         return weight_totals(rows)
+    if schema.life_tables:
+        followed = [each for each in rows.follow_up.values() if each.baseline.cuts]
+        return np.concatenate([[], *(each.life_table().ravel() for each in followed)])
     widest = max(variable.width for variable in rows.variables)
     exposure = Exposure(np.arange(len(rows.variables)), widest, 0.0, False)
     limits.check_exposure(exposure, rows.count, policy)

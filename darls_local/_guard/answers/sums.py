@@ -52,6 +52,8 @@ class Sums:
         # temporary array comes fresh from the system, which doubles the time of a sum.
         np.empty(30 * 2**20, dtype=np.uint8)
         limits.check_products(self._coding, policy)
+        ready = all(each.baseline.cuts for each in rows.follow_up.values())
+        require(ready, "a time to an event needs its baseline")
         self._rows = rows
         self._people = 0 if rows.people is None else int(rows.people.max()) + 1
         if coding.HasField("filling"):
@@ -84,6 +86,8 @@ class Sums:
             raise InputError("the request's values are too extreme to compute with")
         exposed = np.bincount(np.concatenate([exposure.variables for *_, exposure in groups]))
         names = [self._coding.variables[j].name for j in np.flatnonzero(exposed).tolist()]
+        followed = [own for j, own in self._rows.follow_up.items() if j in np.flatnonzero(exposed)]
+        names += [name for own in followed for name in own.columns if name not in names]
         return values.clip(-_CEILING, _CEILING), names
 
     def _read(

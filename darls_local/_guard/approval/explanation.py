@@ -4,6 +4,7 @@ from darls_common._described import WITHHELD
 from darls_common._errors import InputError
 from darls_common._labels import MAX_PURPOSE, MAX_TITLE, name_key
 from darls_common._spec.cohort import define
+from darls_common._spec.survival import is_survival
 from darls_common._sums.kinds import KINDS
 from darls_common._v1 import schema_pb2, site_pb2
 from darls_common._v1.schema_pb2 import Column as Described
@@ -66,6 +67,7 @@ def _exact_parts(
         **cohort,
         "Rows": rows_shown(own, policy, reading, used, sets, table) if own else [],
         "Columns": [_column(column, declared.get(name_key(column.name))) for column in used],
+        "Outcomes": list(map(_outcome, filter(is_survival, reading.variables))),
         "Missing": [f"{', '.join(reading.missing_values)} in every column"]
         * bool(reading.missing_values),
         "Not used": [", ".join(name for key, name in table.names.items() if key in unused)]
@@ -79,6 +81,8 @@ def _exact_parts(
             "rows, over those in or outside an experiment, or over resamples and folds that this "
             "site draws:",
             "- the rows at each level, and each number's sum and sum of squares",
+            *["- how many enter, leave and have an event in each interval of follow-up"]
+            * any(map(is_survival, reading.variables)),
             *(f"- {kind.words}" for kind in KINDS.values()),
         ],
     }
@@ -103,6 +107,21 @@ def _column(column: Described, declared: schema_pb2.Variable | None) -> str:
     if column.missing_rows:
         facts.append(f"{column.missing_rows:,} missing")
     return f"{column.name}: {'; '.join(facts)}"
+
+
+def _outcome(variable: schema_pb2.Variable) -> str:
+    said = variable.survival
+    facts = [f"the time {said.time} until {said.event} is {', '.join(said.event_values) or 'yes'}"]
+    facts += [f"{', '.join(said.competing_values)} is a competing event"] * bool(
+        said.competing_values
+    )
+    facts += [f"followed from {said.entry}"] * bool(said.entry)
+    facts += [
+        f"in {each.name}, {label} is read as {meaning or 'missing'}"
+        for each in said.ingredients
+        for label, meaning in zip(each.labels, each.read_as, strict=True)
+    ]
+    return f"{variable.name}: {'; '.join(facts)}"
 
 
 def _masking(proposal: site_pb2.Proposal, policy: Policy) -> str:

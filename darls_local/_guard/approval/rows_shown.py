@@ -2,6 +2,7 @@
 
 from darls_common._errors import InputError, RefusedError
 from darls_common._labels import name_key
+from darls_common._spec.survival import is_survival, source_keys
 from darls_common._v1.schema_pb2 import Column as Described
 from darls_common._v1.schema_pb2 import Schema, Variable
 from darls_local._guard.disclosure.row_sets import RowSets
@@ -58,7 +59,10 @@ def _likely_schema(reading: Schema, columns: list[Described], incomplete: bool) 
         schema.ClearField(field)
     schema.incomplete = incomplete
     declared = {name_key(variable.name): variable for variable in reading.variables}
+    schema.variables.extend(filter(is_survival, reading.variables))
     for column in columns:
+        if name_key(column.name) in source_keys(reading.variables):
+            continue
         variable = Variable()
         variable.CopyFrom(declared.get(name_key(column.name), variable))
         variable.name = column.name

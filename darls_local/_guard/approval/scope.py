@@ -12,6 +12,7 @@ from google.protobuf.message import Message
 from darls_common._errors import RefusedError
 from darls_common._labels import MISSING_LEVEL, label_key, name_key
 from darls_common._spec.reading import declared
+from darls_common._spec.survival import is_survival, source_keys
 from darls_common._spec.vocabulary import Vocabulary, first_beyond
 from darls_common._v1.schema_pb2 import Schema, Variable
 from darls_common._variables import is_categorical
@@ -86,8 +87,11 @@ class Scope:
         if not _experiments(schema) <= _experiments(approved):
             raise departure("it has other variables set by experiment")
         included, excluded = (set(map(name_key, x)) for x in (approved.included, approved.excluded))
+        excluded |= source_keys(approved.variables)
         for variable in schema.variables:
             key = name_key(variable.name)
+            if is_survival(variable):  # its columns are among its codes
+                continue
             if key in excluded or (included and key not in included):
                 raise departure(f"it uses `{variable.name}`")
             if not self._has_approved_levels(variable, key, table):

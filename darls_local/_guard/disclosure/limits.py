@@ -62,7 +62,12 @@ def check_strata(exposure: Exposure, rows: Rows, policy: Policy) -> None:
     """
     tables = {frozenset(table) for table in exposure.strata if len(set(table)) > 2}
     for table in tables if policy.min_cell > 1 else ():
-        columns = np.array([rows.column(j) for j in table])
+        columns = np.array(
+            [
+                rows.follow_up[j].exact.status if j in rows.follow_up else rows.column(j)
+                for j in table
+            ]
+        )
         cells = np.unique(columns, axis=1, return_inverse=True)[1].ravel()
         # The same table for another node is over other rows, and the difference is a table too.
         for arm in arms_of(rows.intervened.values(), rows.count):

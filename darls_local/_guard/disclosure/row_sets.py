@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from darls_common._glm import Ints
 from darls_common._hashes import keyed_hash, sha256
 from darls_common._labels import name_key
+from darls_common._spec.survival import holder, sources
 from darls_local._guard.disclosure import exports, near_copies, partitions
 from darls_local._guard.disclosure.partitions import Mask
 from darls_local._guard.policy import Policy, refusal
@@ -53,16 +54,17 @@ class RowSets:
         return ordered[ordered >= 0]
 
     def to_leave_out(self, selection: Selection, j: int | None) -> Mask:
-        blocks, labels = self._blocks(selection, j), self._labels(selection, j)
-        if blocks.max() == labels.min() == labels.max():  # as with every complete number
-            return np.zeros(selection.count, bool)
-        least, order = self._policy.least_people, self._order(selection, j)
-        rows = partitions.to_leave_out(blocks, labels, self._people, least, order)
+        rows, least = np.zeros(self.rows, bool), self._policy.least_people
+        for key, labels in self._splits(selection, j):
+            blocks = self._blocks(key)
+            if not blocks.max() == labels.min() == labels.max():  # as with any complete number
+                order = self._order(selection, j)
+                rows |= partitions.to_leave_out(blocks, labels, self._people, least, order)
         return rows[selection.origins]
 
     def already_split(self, selection: Selection, j: int | None) -> Mask:
         """The rows used of whose block the selection leaves some out, so that more may follow."""
-        blocks = self._blocks(selection, j)
+        blocks = self._blocks(_key(selection, j))
         split = np.bincount(blocks[self._labels(selection, j) == 0], minlength=blocks.max() + 1)
         return (split > 0)[blocks[selection.origins]]
 
@@ -84,7 +86,7 @@ class RowSets:
         """Set aside just what was set aside when this reading was first summed over."""
         selection.drop(~self._unpack(f"used {reading.hex()}")[selection.origins])
         for j in range(len(selection.variables)):
-            if (name := f"gaps {reading.hex()} {_key(selection, j)}") in self._kept:
+            if (name := f"gaps {reading.hex()} {_own_key(selection, j)}") in self._kept:
                 selection.withhold(j, self._unpack(name)[selection.origins])
             if f"trimmed {reading.hex()} {_key(selection, j)}" in self._kept:
                 selection.trimmed.add(j)
@@ -96,12 +98,13 @@ class RowSets:
         kept = dict(self._kept)
         kept[f"used {reading.hex()}"] = np.packbits(self._labels(selection, None) > 0)
         for j in (None, *range(len(selection.variables))):
-            labels, key = self._labels(selection, j), _key(selection, j)
-            kept[f"blocks {key}"] = partitions.refined(self._blocks(selection, j), labels)
+            for key, labels in self._splits(selection, j):
+                blocks = kept.get(f"blocks {key}", self._blocks(key))
+                kept[f"blocks {key}"] = partitions.refined(blocks, labels)
             if j in selection.trimmed:
-                kept[f"trimmed {reading.hex()} {key}"] = np.ones(1, bool)
+                kept[f"trimmed {reading.hex()} {_key(selection, j)}"] = np.ones(1, bool)
             if j in selection.withheld:
-                kept[f"gaps {reading.hex()} {key}"] = np.packbits(labels == 0)
+                kept[f"gaps {reading.hex()} {_own_key(selection, j)}"] = np.packbits(labels == 0)
         for key, _, digest in self._digests(selection) if self._state.folder else ():
             kept[f"digest {digest[0, -1]:x} {key}"] = digest
         if self._policy.protective:
@@ -156,7 +159,7 @@ class RowSets:
             if (sketch := near_copies.sketch_of(selection.present(j), people[held])) is None:
                 continue
             holders = f"sketch {sha256(selection.origins[held].tobytes())[:8].hex()}"
-            derived = self.is_derived(variable.name)
+            derived = self.is_derived(holder(variable))
             rivals = holders if derived else f"{holders} derived"
             others = np.array([kept[name] for name in kept if name.startswith(rivals)])
             least = self._policy.least_people
@@ -181,10 +184,20 @@ class RowSets:
         """That too few people have between them."""
         return most_rows(self._people, self._policy.least_people - 1)
 
-    def _blocks(self, selection: Selection, j: int | None) -> Ints:
+    def _blocks(self, key: str) -> Ints:
         """A protective site counts its whole table as answered on, since it tells its size."""
-        blocks = self._kept.get(f"blocks {_key(selection, j)}")
+        blocks = self._kept.get(f"blocks {key}")
         return np.full(self.rows, int(self._policy.protective)) if blocks is None else blocks
+
+    def _splits(self, selection: Selection, j: int | None) -> list[tuple[str, Ints]]:
+        """A survival variable splits the rows of each of its columns, whatever it is called."""
+        labels = self._labels(selection, j)
+        names = [] if j is None else sources(selection.variables[j])
+        by_column = [
+            (_archived(name), labels if place == 1 else np.minimum(labels, 1))
+            for place, name in enumerate(names)
+        ]
+        return by_column or [(_key(selection, j), labels)]
 
     def _labels(self, selection: Selection, j: int | None) -> Ints:
         labels = np.zeros(self.rows, np.int64)
@@ -199,7 +212,7 @@ class RowSets:
         return labels
 
     def _order(self, selection: Selection, j: int | None) -> Ints:
-        name = "" if j is None else name_key(selection.variables[j].name)
+        name = "" if j is None else name_key(holder(selection.variables[j]))
         what = name.encode()
         if j is not None and name not in self._names:
             # Under many names, one formula would be padded with other rows, which average out.
@@ -226,5 +239,14 @@ class RowSets:
 
 
 def _key(selection: Selection, j: int | None) -> str:
+    """That of the column which holds the variable's values."""
+    return "rows" if j is None else _archived(holder(selection.variables[j]))
+
+
+def _own_key(selection: Selection, j: int | None) -> str:
+    return "rows" if j is None else _archived(selection.variables[j].name)
+
+
+def _archived(name: str) -> str:
     """A name for a column that is fit for an archive."""
-    return "rows" if j is None else sha256(name_key(selection.variables[j].name).encode())[:8].hex()
+    return sha256(name_key(name).encode())[:8].hex()

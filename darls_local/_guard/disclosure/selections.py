@@ -1,15 +1,19 @@
 """The policy's rules on which rows and cells of a table may go into sums."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
 
 from darls_common._errors import InputError
 from darls_common._hashes import sha256
 from darls_common._spec.reading import reading_key
+from darls_common._spec.survival import holder
 from darls_common._sums.rows import Rows
 from darls_common._v1 import schema_pb2
 from darls_common._variables import Variable
 from darls_local._guard.disclosure.dominance import capped
+from darls_local._guard.disclosure.event_times import follow_up_of
 from darls_local._guard.disclosure.limits import small_cell
 from darls_local._guard.disclosure.partitions import Mask
 from darls_local._guard.disclosure.row_sets import RowSets
@@ -103,7 +107,7 @@ def _capped(
     selection = Selection(table, site_name, schema, usable_columns(table, policy, schema))
     people = table.people.of_rows if table.people else None
     for j, variable in enumerate(selection.variables if policy.protective else ()):
-        if not (selection.is_categorical(j) or (sets and sets.is_derived(variable.name))):
+        if not (selection.is_categorical(j) or (sets and sets.is_derived(holder(variable)))):
             selection.cap(j, capped(selection.all_values(j), people, policy))
     return selection
 
@@ -127,14 +131,21 @@ def select_rows(
     )
     scale = schema.weight_scale or 1
     weights = None if table.weights is None else scale * table.weights[selection.used]
+    follow_up = follow_up_of(selection, policy)
+
+    def column(j: int) -> NDArray[Any]:
+        coded = j in follow_up and follow_up[j].baseline.cuts
+        return follow_up[j].residuals() if coded else selection.values(j)
+
     return Rows(
         variables,
         selection.count,
-        selection.values,
+        column,
         selection.intervened,
         selection.people(),
         weights=weights,
         clusters=selection.clusters(policy.min_rows),
+        follow_up=follow_up,
     )
 
 
@@ -160,7 +171,7 @@ def _check_rows(selection: Selection, policy: Policy) -> None:
             "Exclude a variable that was set, or ask the site to remove those rows.",
         )
     for j, variable in enumerate(selection.variables):
-        if not selection.in_domain(j):
+        if not selection.in_domain(j) or selection.faults(j):
             raise InputError(
                 f"`{variable.name}` has values that its family or transform does not allow. "
                 "Run `darls-central check` for the fix."

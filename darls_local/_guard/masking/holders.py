@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from darls_common._labels import name_key
+from darls_common._sums.survival.follow_up import EVENT
 from darls_common._v1.schema_pb2 import Schema
 from darls_common._v1.site_pb2 import Holding, Holdings, Reply
 from darls_local._guard.policy import Policy, refusal
@@ -117,9 +118,11 @@ class Share:
         values, holds, present = selection.values(j), selection.holds(j), selection.present(j)
         middle = np.partition(present, len(present) // 2)[len(present) // 2] if len(present) else 0
         was_set = selection.intervened.get(j, np.zeros(selection.count, bool))
+        # A site without events adds nothing to a survival model's sums, and so hides no other's.
+        apart = selection.levels(j) == EVENT if j in selection.censored else values != middle
         return Holding(
             present=selection.heads(holds) >= least,
-            varies=selection.heads(holds & (values != middle)) >= least,
+            varies=selection.heads(holds & apart) >= least,
             gaps=selection.heads(~holds) >= least,
             observed=selection.heads(~was_set) >= least,
             intervened=selection.heads(was_set) >= least,

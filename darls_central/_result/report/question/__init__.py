@@ -17,6 +17,7 @@ from darls_central._result.report.page import page
 from darls_central._result.report.question.figures import figures_of
 from darls_central._result.report.question.paper import Paper
 from darls_central._result.report.tables import Cell, Number, counted, note, prose, table
+from darls_central._result.survival_words import time_caption, time_sheet
 
 _MINUS = re.compile(r"(?<![\w.])-(?=\d)")
 _TABLE_ONE = (
@@ -124,6 +125,12 @@ def _question(effect: Effect, rank: str) -> Iterator[Content]:
     yield part(
         "Estimates",
         main,
+        sheet(f"{time_caption(effect)}.", time_sheet(effect)),
+        picture(
+            "curves",
+            f"The course of {effect.on}, were everyone given each value of {effect.of}, with "
+            "pointwise 95% bands. The numbers at risk are of the patients as they were treated.",
+        ),
         sheet(f"The effect by {effect.by}.", tables.subgroups_sheet(effect), test),
         sheet(
             "The effect by other estimators. The crude one adjusts for nothing.",

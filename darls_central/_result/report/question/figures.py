@@ -9,13 +9,15 @@ from typing import NamedTuple
 from darls_central._result import effect_tables as tables
 from darls_central._result.effect_notes import IMBALANCE, main_estimates
 from darls_central._result.effect_records import Effect, EffectEstimate, Overlap
-from darls_central._result.report.charts import Axis, axis
+from darls_central._result.report.charts import axis
 from darls_central._result.report.markup import Content, Markup, tag
-from darls_central._result.report.shapes import ACCENT, FONT, INK
+from darls_central._result.report.question import drawing as draw
+from darls_central._result.report.question.drawing import GREY, ORANGE, WIDTH
+from darls_central._result.report.question.risk_curves import risk_curves
+from darls_central._result.report.shapes import ACCENT, INK
 
-_WIDTH, _ROW = 680, 20
+_ROW = 20
 _LABELS, _PLOT_END = 230, 500  # where a plot by rows starts and ends
-_GREY, _ORANGE = "#7b8794", "#c2570c"
 _MOST_ROWS = 40
 _CHANCES = (0.001, 0.01, 0.05, 0.2, 0.5, 0.8, 0.95, 0.99, 0.999)
 
@@ -30,6 +32,7 @@ def figures_of(effect: Effect) -> dict[str, Markup]:
     drawn = {
         "flow": _flow(effect),
         "estimates": _estimates(effect),
+        "curves": risk_curves(effect),
         "dose-response": _dose_response(effect),
         "balance": _balance(effect),
         "overlap": _overlap(effect),
@@ -54,7 +57,7 @@ def _flow(effect: Effect) -> Markup | None:
         marks.append(box)
         if following:
             lost = f"{rows - following[1]:,} left out" if rows > following[1] else ""
-            marks += [_line(340, y, 340, y + 26, _GREY), _text(lost, 348, y + 17, "start")]
+            marks += [draw.line(340, y, 340, y + 26, GREY), draw.text(lost, 348, y + 17, "start")]
             y += 26
     groups = effect.outcomes.groups if effect.outcomes and effect.outcomes.by else []
     arms = [f"{each.rows:,} with {effect.of} = {each.level}" for each in groups]
@@ -62,13 +65,13 @@ def _flow(effect: Effect) -> Markup | None:
         arms.append(f"{blank:,} with {effect.of} imputed")
     if len(arms) > 6:
         arms = ["; ".join(arms)]
-    top, width = y, min(_WIDTH / max(len(arms), 1), 300)
+    top, width = y, min(WIDTH / max(len(arms), 1), 300)
     for place, text in enumerate(arms):
-        middle = _WIDTH / 2 + width * (place - (len(arms) - 1) / 2)
+        middle = WIDTH / 2 + width * (place - (len(arms) - 1) / 2)
         box, bottom = _box(text, middle - width / 2 + 6, width - 12, top + 30)
-        marks += [tag("path", d=f"M340,{top}v15H{middle:.1f}v15", stroke=_GREY, fill="none"), box]
+        marks += [tag("path", d=f"M340,{top}v15H{middle:.1f}v15", stroke=GREY, fill="none"), box]
         y = max(y, bottom)
-    return _svg(marks, y + 4, "Flow diagram")
+    return draw.svg(marks, y + 4, "Flow diagram")
 
 
 def _estimates(effect: Effect) -> Markup | None:
@@ -92,7 +95,7 @@ def _estimates(effect: Effect) -> Markup | None:
             ", ".join(parts),
             e,
             (e.estimate, e.low, e.high),
-            _GREY if e in effect.sensitivity else ACCENT,
+            GREY if e in effect.sensitivity else ACCENT,
         )
 
     return _forest(
@@ -105,12 +108,12 @@ def _sites(effect: Effect) -> Markup | None:
         return None
     main = effect.estimates[0]
     bars = [
-        _bar(each.site, main, (each.estimate, each.low, each.high), _GREY)
+        _bar(each.site, main, (each.estimate, each.low, each.high), GREY)
         for each in found.estimates
     ]
     bars.append(_bar("All sites", main, (main.estimate, main.low, main.high), ACCENT))
     predicted = main.estimate, found.prediction_low, found.prediction_high
-    bars.append(_bar("Predicted at another hospital", main, predicted, _ORANGE))
+    bars.append(_bar("Predicted at another hospital", main, predicted, ORANGE))
     return _forest(bars, f"{_axis_title(effect, main, False)}, {main.contrast}")
 
 
@@ -120,18 +123,22 @@ def _bar(label: str, like: EffectEstimate, values: tuple[float, float, float], c
 
 
 def _axis_title(effect: Effect, estimate: EffectEstimate, several: bool) -> str:
-    outcome = "risk" if several else tables.outcome_in_words(_cut(effect.on), estimate.level)
+    outcome = (
+        "risk"
+        if several
+        else tables.outcome_in_words(draw.cut(effect.on), estimate.level, estimate.horizon)
+    )
     return f"Difference in {outcome}{', % points' * (estimate.level is not None)}"
 
 
 def _forest(bars: Sequence[_Bar], title: str) -> Markup:
     across = axis([0.0, *(value for bar in bars for value in bar.values)], _LABELS + 16, _PLOT_END)
     x_of, bottom = across[0], _ROW * len(bars) + 6
-    marks: list[Content] = [_line(x_of(0), 0, x_of(0), bottom, INK, dashed=True)]
+    marks: list[Content] = [draw.line(x_of(0), 0, x_of(0), bottom, INK, dashed=True)]
     for place, (label, (centre, low, high), colour) in enumerate(bars):
         y = _ROW * place + 12
         marks += [
-            _text(_cut(label), _LABELS, y + 4, "end"),
+            draw.text(draw.cut(label), _LABELS, y + 4, "end"),
             tag(
                 "line",
                 x1=x_of(low),
@@ -143,9 +150,11 @@ def _forest(bars: Sequence[_Bar], title: str) -> Markup:
                 class_="bar",
             ),
             tag("circle", cx=x_of(centre), cy=y, r=4, fill=colour),
-            _text(tables.interval(centre, low, high).replace("-", "−"), _WIDTH - 2, y + 4, "end"),
+            draw.text(
+                tables.interval(centre, low, high).replace("-", "−"), WIDTH - 2, y + 4, "end"
+            ),
         ]
-    return _svg([marks, _x_axis(across, bottom, title)], bottom + 42, title)
+    return draw.svg([marks, draw.x_axis(across, bottom, title)], bottom + 42, title)
 
 
 def _balance(effect: Effect) -> Markup | None:
@@ -170,26 +179,28 @@ def _balance(effect: Effect) -> Markup | None:
         570,
     )
     x_of, bottom = across[0], _ROW * len(rows) + 6
-    marks: list[Content] = [_line(x_of(IMBALANCE), 0, x_of(IMBALANCE), bottom, INK, dashed=True)]
+    marks: list[Content] = [
+        draw.line(x_of(IMBALANCE), 0, x_of(IMBALANCE), bottom, INK, dashed=True)
+    ]
     for place, row in enumerate(rows):
         y = _ROW * place + 12
         marks += [
-            _text(
-                _cut(row.variable if row.level is None else f"{row.variable}: {row.level}"),
+            draw.text(
+                draw.cut(row.variable if row.level is None else f"{row.variable}: {row.level}"),
                 _LABELS,
                 y + 4,
                 "end",
             ),
-            _line(x_of(0), y, 570, y, "#e4e7eb"),
+            draw.line(x_of(0), y, 570, y, "#e4e7eb"),
             _dot(x_of(abs(row.before)), y, False),
             _dot(x_of(abs(row.after)), y, True),
         ]
     key = [
-        [_dot(600, y, after), _text(text, 610, y + 4, "start")]
+        [_dot(600, y, after), draw.text(text, 610, y + 4, "start")]
         for y, after, text in ((12, False, "before"), (30, True, "after"))
     ]
-    title = f"Absolute standardised difference, {_cut(rows[0].contrast)}"
-    return _svg([marks, key, _x_axis(across, bottom, title)], bottom + 42, title)
+    title = f"Absolute standardised difference, {draw.cut(rows[0].contrast)}"
+    return draw.svg([marks, key, draw.x_axis(across, bottom, title)], bottom + 42, title)
 
 
 def _overlap(effect: Effect) -> Markup | None:
@@ -198,7 +209,7 @@ def _overlap(effect: Effect) -> Markup | None:
         tag("g", panel, transform=f"translate(0,{220 * place})")
         for place, panel in enumerate(panels[:4])
     ]
-    return _svg(moved, 220 * len(moved), "The propensity in each arm") if moved else None
+    return draw.svg(moved, 220 * len(moved), "The propensity in each arm") if moved else None
 
 
 def _mirrored(of: str, overlap: Overlap) -> Content:
@@ -217,7 +228,7 @@ def _mirrored(of: str, overlap: Overlap) -> Content:
     marks: list[Content] = []
     names = overlap.contrast.split(" against ", 1)
     for shares, colour, up, name in zip(
-        overlap.shares, (ACCENT, _ORANGE), (True, False), names, strict=True
+        overlap.shares, (ACCENT, ORANGE), (True, False), names, strict=True
     ):
         for (left, right), share in zip(pairwise(edges), shares, strict=True):
             height, width = 72 * share / tallest, max(x_of(right) - x_of(left) - 1, 1)
@@ -234,7 +245,7 @@ def _mirrored(of: str, overlap: Overlap) -> Content:
         marks.append(
             tag(
                 "text",
-                _cut(f"{of} = {name}"),
+                draw.cut(f"{of} = {name}"),
                 x=4,
                 y=12 if up else 174,
                 text_anchor="start",
@@ -243,10 +254,14 @@ def _mirrored(of: str, overlap: Overlap) -> Content:
         )
     ticks = [(logit(each), f"{each:g}") for each in _CHANCES if low <= logit(each) <= high]
     title = (
-        f"Chance of {_cut(names[0])} rather than {_cut(names[1])}; the tallest bar is "
+        f"Chance of {draw.cut(names[0])} rather than {draw.cut(names[1])}; the tallest bar is "
         f"{tallest:.0%} of its arm"
     )
-    return [marks, _line(60, 92, 620, 92, INK), _x_axis((x_of, ticks), 180, title, (60, 620))]
+    return [
+        marks,
+        draw.line(60, 92, 620, 92, INK),
+        draw.x_axis((x_of, ticks), 180, title, (60, 620)),
+    ]
 
 
 def _dose_response(effect: Effect) -> Markup | None:
@@ -260,10 +275,13 @@ def _dose_response(effect: Effect) -> Markup | None:
             pairs = list(zip(curve.values, heights, strict=True))[::step]  # noqa: B023
             return " ".join(f"{across[0](x):.1f},{y_of(unit * y):.1f}" for x, y in pairs)  # noqa: B023
 
-        title = tables.outcome_in_words(_cut(effect.on), curve.level) + ", %" * (unit > 1)
+        title = tables.outcome_in_words(draw.cut(effect.on), curve.level) + ", %" * (unit > 1)
         panel = [
             [
-                [_line(90, y_of(v), 620, y_of(v), "#e4e7eb"), _text(text, 82, y_of(v) + 4, "end")]
+                [
+                    draw.line(90, y_of(v), 620, y_of(v), "#e4e7eb"),
+                    draw.text(text, 82, y_of(v) + 4, "end"),
+                ]
                 for v, text in ticks
             ],
             tag(
@@ -273,31 +291,21 @@ def _dose_response(effect: Effect) -> Markup | None:
                 opacity="0.18",
             ),
             tag("polyline", points=points(curve.means), fill="none", stroke=ACCENT, stroke_width=2),
-            _text(title, 4, 12, "start"),
-            _x_axis(across, 190, _cut(effect.of), (90, 620)),
+            draw.text(title, 4, 12, "start"),
+            draw.x_axis(across, 190, draw.cut(effect.of), (90, 620)),
         ]
         panels.append(tag("g", panel, transform=f"translate(0,{236 * place})"))
-    return _svg(panels, 236 * len(panels), "Dose and response") if panels else None
-
-
-def _x_axis(across: Axis, y: float, title: str, ends: tuple[float, float] | None = None) -> Content:
-    x_of, ticks = across
-    left, right = ends or (x_of(ticks[0][0]), x_of(ticks[-1][0]))
-    marks = [
-        [_line(x_of(v), y, x_of(v), y + 4, _GREY), _text(text, x_of(v), y + 17)]
-        for v, text in ticks
-    ]
-    return [_line(left, y, right, y, _GREY), marks, _text(title, (left + right) / 2, y + 35)]
+    return draw.svg(panels, 236 * len(panels), "Dose and response") if panels else None
 
 
 def _box(text: str, x: float, width: float, y: float) -> tuple[Content, float]:
     """Also its lower edge."""
     lines = textwrap.wrap(text, int(width / 7), max_lines=6, placeholder="…")
     height = 16 * len(lines) + 12
-    frame = tag("rect", x=x, y=y, width=width, height=height, rx=4, fill="none", stroke=_GREY)
+    frame = tag("rect", x=x, y=y, width=width, height=height, rx=4, fill="none", stroke=GREY)
     return [
         frame,
-        [_text(line, x + width / 2, y + 18 + 16 * k) for k, line in enumerate(lines)],
+        [draw.text(line, x + width / 2, y + 18 + 16 * k) for k, line in enumerate(lines)],
     ], y + height
 
 
@@ -308,43 +316,6 @@ def _dot(x: float, y: float, filled: bool) -> Markup:
         cy=y,
         r=4,
         fill=ACCENT if filled else "#fff",
-        stroke=ACCENT if filled else _ORANGE,
+        stroke=ACCENT if filled else ORANGE,
         stroke_width=1.5,
-    )
-
-
-def _line(x1: float, y1: float, x2: float, y2: float, colour: str, dashed: bool = False) -> Markup:
-    return tag(
-        "line",
-        x1=x1,
-        y1=y1,
-        x2=x2,
-        y2=y2,
-        stroke=colour,
-        stroke_dasharray="3 3" if dashed else None,
-    )
-
-
-def _text(text: str, x: float, y: float, anchor: str = "middle") -> Markup:
-    return tag("text", text, x=x, y=y, text_anchor=anchor)
-
-
-def _cut(text: str) -> str:
-    return text if len(text) <= 36 else f"{text[:17]}…{text[-18:]}"
-
-
-def _svg(marks: Content, height: float, title: str) -> Markup:
-    return tag(
-        "svg",
-        tag("rect", width="100%", height="100%", fill="#fff"),
-        marks,
-        xmlns="http://www.w3.org/2000/svg",
-        width=_WIDTH,
-        height=height,
-        viewBox=f"0 0 {_WIDTH} {height:g}",
-        font_family=FONT,
-        font_size=12,
-        fill=INK,
-        role="img",
-        aria_label=title,
     )

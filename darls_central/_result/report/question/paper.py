@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from darls_central._result import effect_tables as tables
+from darls_central._result import survival_words
 from darls_central._result.effect_notes import (
     POPULATIONS,
     heterogeneity_in_words,
@@ -12,6 +13,7 @@ from darls_central._result.effect_notes import (
 from darls_central._result.effect_records import Effect, EffectEstimate, Method, WorkingModel
 
 _REFERENCES = {
+    **survival_words.REFERENCES,
     "aipw": "Robins JM, Rotnitzky A, Zhao LP. J Am Stat Assoc 1994;89:846–866.",
     "standardisation": "Hernán MA, Robins JM. Causal Inference: What If. Chapman & Hall/CRC, 2020.",
     "weights": "Li F, Morgan KL, Zaslavsky AM. J Am Stat Assoc 2018;113:390–400.",
@@ -38,6 +40,7 @@ _REGRESSIONS = {
     "bernoulli": "logistic regression",
     "multinomial": "multinomial logistic regression",
     "poisson": "Poisson regression",
+    "survival": "pooled logistic regression",
 }
 
 
@@ -51,7 +54,8 @@ class Paper:
         effect = self._effect
         return " ".join(
             f"Among {POPULATIONS[e.population]}, {effect.of} {e.contrast} changes the "
-            f"{tables.outcome_in_words(effect.on, e.level)} by {_with_interval(e)}."
+            f"{tables.outcome_in_words(effect.on, e.level, e.horizon)} by {_with_interval(e)}."
+            + "".join(f" {each}" for each in survival_words.time_in_words(effect, e))
             for e in self._main[:3]
         )
 
@@ -166,8 +170,12 @@ class Paper:
         if any(m and m.splines for m in (method.outcome_model, method.propensity_model)):
             yield (
                 "Splines had knots at the 2.5th, 25th, 50th, 75th and 97.5th percentiles, and "
-                "were kept where a score test favoured them."
+                "were kept where a score test favoured them"
+                + ", or in a model of hazards where it had ten events a term"
+                * bool(effect.follow_up)
+                + "."
             )
+        yield from survival_words.methods_of_time(effect, self._cite)
         unit = f"each of the {method.clusters:,} clusters" if method.clusters else "person"
         yield (
             "Variances are sandwiches of the stacked estimating equations "
@@ -265,9 +273,12 @@ class Paper:
             p = "" if e.p_value is None else f"; {p_in_words(e.p_value)}"
             yield (
                 f"Under {effect.of} {e.contrast}, the adjusted "
-                f"{tables.outcome_in_words(effect.on, e.level)} was {tables.mean_of(e, 0)} against "
-                f"{tables.mean_of(e, 1)}. The difference was {_with_interval(e, p)}{ratio}."
+                f"{tables.outcome_in_words(effect.on, e.level, e.horizon)} was "
+                f"{tables.mean_of(e, 0)} against {tables.mean_of(e, 1)}. "
+                f"The difference was {_with_interval(e, p)}{ratio}."
             )
+            for sentence in survival_words.time_in_words(effect, e):
+                yield sentence.replace(" is ", " was ", 1)
 
         def like_first(estimates: Sequence[EffectEstimate]) -> list[EffectEstimate]:
             return [e for e in estimates if (e.contrast, e.level) == (first.contrast, first.level)]
@@ -292,7 +303,7 @@ class Paper:
         yield heterogeneity_in_words(effect) if effect.heterogeneity else ""
         for control in effect.negative_controls:
             for e in control.estimates[:1]:
-                outcome = tables.outcome_in_words(control.outcome, e.level)
+                outcome = tables.outcome_in_words(control.outcome, e.level, e.horizon)
                 yield f"As a negative control, the {outcome} differed by {_with_interval(e)}."
         if first.e_value is not None and first.e_value_of_interval is not None:
             yield (
