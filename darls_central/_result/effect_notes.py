@@ -37,7 +37,7 @@ def estimand_in_words(effect: Effect, estimates: Sequence[EffectEstimate]) -> st
     outcome = (
         f"risk of each level of {effect.on}"
         if several
-        else outcome_in_words(effect.on, first.level, first.horizon)
+        else outcome_in_words(effect.on, first, estimates)
     )
     return (
         f"The {outcome} among {POPULATIONS[first.population]}, by the "
@@ -58,10 +58,11 @@ def heterogeneity_in_words(effect: Effect) -> str:
         return text * (len(method.sites) > 1 and bool(effect.sensitivity))
     unit = unit_of(effect.estimates[0])
     return (
-        f"Among {found.sites} sites, Cochran's Q was {found.q:.1f} ({p_in_words(found.p)}) and I² "
+        f"{'For the first estimate, among' if main_estimates(effect)[1:] else 'Among'} "
+        f"{found.sites} sites, Cochran's Q was {found.q:.1f} ({p_in_words(found.p)}) and I² "
         f"{found.i2:.0%}. The 95% prediction interval for another hospital was "
-        f"{figure(unit * found.prediction_low)} to {figure(unit * found.prediction_high)}"
-        f"{' percentage points' * (unit > 1)}."
+        f"{figure(unit * found.prediction_low)} to "
+        f"{figure(unit * found.prediction_high)}{' percentage points' * (unit > 1)}."
     )
 
 

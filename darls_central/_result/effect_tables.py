@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from darls_central._result.effect_records import (
     Description,
+    DoseResponse,
     Effect,
     EffectEstimate,
     Estimator,
@@ -18,6 +19,8 @@ ESTIMATORS: dict[Estimator, str] = {
     "weighting": "Weighting",
     "crude": "Crude",
 }
+
+_Levelled = EffectEstimate | DoseResponse
 
 
 class Sheet(NamedTuple):
@@ -55,12 +58,14 @@ def mean_of(estimate: EffectEstimate, place: int) -> str:
     )
 
 
-def outcome_in_words(name: str, level: str | None, horizon: float | None = None) -> str:
-    if horizon:
-        return f"risk of {name} by {horizon:,.6g}"
-    if level is None:
+def outcome_in_words(name: str, own: _Levelled, among: Sequence[_Levelled]) -> str:
+    """`among` holds the outcome's other levels, if it has more than two."""
+    if isinstance(own, EffectEstimate) and own.horizon:
+        return f"risk of {name} by {own.horizon:,.6g}"
+    if own.level is None:
         return f"mean {name}"
-    return f"risk of {name}" if label_key(level, True) == "1" else f"risk of {name} = {level}"
+    is_an_event = label_key(own.level, True) == "1" and all(e.level == own.level for e in among)
+    return f"risk of {name}" if is_an_event else f"risk of {name} = {own.level}"
 
 
 def estimates_sheet(
@@ -118,7 +123,7 @@ def sensitivity_sheet(effect: Effect) -> Sheet | None:
 def controls_sheet(effect: Effect) -> Sheet | None:
     rows = [
         [
-            outcome_in_words(control.outcome, e.level, e.horizon),
+            outcome_in_words(control.outcome, e, control.estimates),
             e.contrast,
             difference(e) + " % points" * (e.level is not None),
         ]

@@ -96,6 +96,14 @@ def test_a_bar_stands_over_its_own_values_on_the_axis(saved, visit):
     )
 
 
+def test_the_level_1_of_three_is_not_taken_for_the_event(show):
+    estimates = [RELEASED | {"level": level} for level in "012"]
+    text = show(
+        clinic(effects=[{"of": "smoker", "on": "stroke", "estimates": estimates}])
+    ).inner_text(".headline")
+    assert "risk of stroke = 1 by" in text
+
+
 def test_a_released_results_questions_come_first(show):
     asked = [
         {"of": "smoker", "on": "stroke", "estimates": [RELEASED]},

@@ -14,7 +14,7 @@ class Number:
     """A cell that lines up on the right and sorts by `value`; None sorts last."""
 
     value: float | None
-    text: str
+    text: Content
     tint: float = 0.0  # from 0 to 1, to draw the eye
 
 

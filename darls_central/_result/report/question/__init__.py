@@ -170,10 +170,16 @@ def _question(effect: Effect, rank: str) -> Iterator[Content]:
 
 def _table(sheet: tables.Sheet) -> Markup:
     rows: list[list[Cell]] = [
-        [*row[: sheet.labels], *(Number(None, _signed(cell)) for cell in row[sheet.labels :])]
+        [*row[: sheet.labels], *(Number(None, _unbroken(cell)) for cell in row[sheet.labels :])]
         for row in sheet.rows
     ]
     return table(sheet.headings, rows)
+
+
+def _unbroken(cell: str) -> Content:
+    """A line may break before an interval, and not within one."""
+    first, *rest = re.split(r" (?=\(|vs )", _signed(cell))
+    return [tag("span", first), [[" ", tag("span", each)] for each in rest]]
 
 
 def _table_one_note(description: Description) -> str:

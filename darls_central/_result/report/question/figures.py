@@ -88,7 +88,8 @@ def _estimates(effect: Effect) -> Markup | None:
         other = e not in main and e not in effect.sensitivity and e.subgroup is None
         parts = [
             name,
-            *(str(getattr(e, key)) for key in varies if varies[key]),
+            *[e.contrast] * varies["contrast"],
+            *[f"{effect.on} = {e.level}"] * varies["level"],
             *[f"for {e.adjustment}"] * other,
         ]
         return _bar(
@@ -126,7 +127,7 @@ def _axis_title(effect: Effect, estimate: EffectEstimate, several: bool) -> str:
     outcome = (
         "risk"
         if several
-        else tables.outcome_in_words(draw.cut(effect.on), estimate.level, estimate.horizon)
+        else tables.outcome_in_words(draw.cut(effect.on), estimate, effect.estimates)
     )
     return f"Difference in {outcome}{', % points' * (estimate.level is not None)}"
 
@@ -275,7 +276,9 @@ def _dose_response(effect: Effect) -> Markup | None:
             pairs = list(zip(curve.values, heights, strict=True))[::step]  # noqa: B023
             return " ".join(f"{across[0](x):.1f},{y_of(unit * y):.1f}" for x, y in pairs)  # noqa: B023
 
-        title = tables.outcome_in_words(draw.cut(effect.on), curve.level) + ", %" * (unit > 1)
+        title = tables.outcome_in_words(
+            draw.cut(effect.on), curve, effect.dose_response
+        ) + ", %" * (unit > 1)
         panel = [
             [
                 [

@@ -42,6 +42,7 @@ _REGRESSIONS = {
     "poisson": "Poisson regression",
     "survival": "pooled logistic regression",
 }
+_MOST_IN_HEADLINE = 3
 
 
 class Paper:
@@ -52,11 +53,13 @@ class Paper:
 
     def headline(self) -> str:
         effect = self._effect
+        if len(self._main) > _MOST_IN_HEADLINE:
+            return f"There are {len(self._main)} estimates, by contrast and level: see below."
         return " ".join(
             f"Among {POPULATIONS[e.population]}, {effect.of} {e.contrast} changes the "
-            f"{tables.outcome_in_words(effect.on, e.level, e.horizon)} by {_with_interval(e)}."
+            f"{tables.outcome_in_words(effect.on, e, self._main)} by {_with_interval(e)}."
             + "".join(f" {each}" for each in survival_words.time_in_words(effect, e))
-            for e in self._main[:3]
+            for e in self._main
         )
 
     def methods(self) -> list[str]:
@@ -273,7 +276,7 @@ class Paper:
             p = "" if e.p_value is None else f"; {p_in_words(e.p_value)}"
             yield (
                 f"Under {effect.of} {e.contrast}, the adjusted "
-                f"{tables.outcome_in_words(effect.on, e.level, e.horizon)} was "
+                f"{tables.outcome_in_words(effect.on, e, self._main)} was "
                 f"{tables.mean_of(e, 0)} against {tables.mean_of(e, 1)}. "
                 f"The difference was {_with_interval(e, p)}{ratio}."
             )
@@ -302,13 +305,13 @@ class Paper:
             yield f"{which} was {_listed(named)}{test}."
         yield heterogeneity_in_words(effect) if effect.heterogeneity else ""
         for control in effect.negative_controls:
-            for e in control.estimates[:1]:
-                outcome = tables.outcome_in_words(control.outcome, e.level, e.horizon)
+            for e in control.estimates:
+                outcome = tables.outcome_in_words(control.outcome, e, control.estimates)
                 yield f"As a negative control, the {outcome} differed by {_with_interval(e)}."
         if first.e_value is not None and first.e_value_of_interval is not None:
             yield (
-                f"The E-value was {tables.figure(first.e_value)}, and "
-                f"{tables.figure(first.e_value_of_interval)} for the interval."
+                f"The {'first ' * bool(self._main[1:])}E-value was {tables.figure(first.e_value)}, "
+                f"and {tables.figure(first.e_value_of_interval)} for the interval."
             )
 
 
