@@ -1,6 +1,7 @@
 """What a private study must declare, and what it cannot have. All is checked before any cost."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 from darls_central._agreement.remarks import listed, quoted
 from darls_central._study.file import Declaration, Study
@@ -31,6 +32,10 @@ def refuse_unavailable(study: Study, settings: Settings) -> None:
             asked.append(f"the censored outcome `{name}`")
         elif keys:
             asked.append(f"{quoted(keys)} of `{name}`")
+    # Sites that give nothing exact cannot be compared, so only a file's path can tell.
+    files = [site.data.resolve() for site in study.sites if isinstance(site.data, Path)]
+    if len(set(files)) < len(files):
+        raise InputError(f"{max(files, key=files.count)} is listed twice. Remove one.")
     if asked:
         raise InputError(
             f"A private study cannot have {listed(asked, 30)}. Remove that, or [privacy]. No "

@@ -49,8 +49,8 @@ def refuse_unanswerable(question: Question) -> None:
 
 def private_effect(released: Released, plan: EffectPlan) -> Effect:
     estimates, notes, noise_share = [], list(plan.notes), 0.0
-    for adjustment in plan.adjustments:
-        fit = _Regression(released, plan, _affordable(released, plan, adjustment, notes))
+    for adjustment in dict.fromkeys(_affordable(released, plan, each) for each in plan.adjustments):
+        fit = _Regression(released, plan, adjustment.variables)
         estimates += fit.estimates(adjustment.why)
         notes += fit.cautions()
         noise_share = noise_share or fit.noise_share
@@ -73,17 +73,13 @@ def private_effect(released: Released, plan: EffectPlan) -> Effect:
     return effect.model_copy(update={"notes": list(dict.fromkeys(notes))})
 
 
-def _affordable(
-    released: Released, plan: EffectPlan, adjustment: Adjustment, notes: list[str]
-) -> tuple[str, ...]:
+def _affordable(released: Released, plan: EffectPlan, adjustment: Adjustment) -> Adjustment:
     """In a trial, adjusters only add precision, and each brings its own noise."""
     units = released.releases.units
     if plan.randomised and adjustment.open_to_selection and units.people * units.noise() ** 2 > 1:
-        notes += ["To adjust would add more noise than it removes error."] * bool(
-            adjustment.variables
-        )
-        return ()
-    return adjustment.variables
+        why = f"`{plan.of}` was randomised, and adjusters would add more noise than precision."
+        return Adjustment((), why)
+    return adjustment
 
 
 class _Fit(NamedTuple):
@@ -151,6 +147,10 @@ class _Regression:
                 "Some adjuster or level varies too little to be told from the noise, and is "
                 "adjusted for only in part."
             )
+        if self._by_site and moments.blurs_sites:
+            notes.append(
+                "The smallest sites are lost in their noise, and adjusted for only in part."
+            )
         if moments.together.min() < 1:
             notes.append(
                 "Each pair of variables rests on the people who have both. That is biased unless "
@@ -208,6 +208,8 @@ class _Regression:
         found = figures(means, agreed, False, risk and clear)
         if self._plan.randomised or (risk and not clear):
             found = {key: value for key, value in found.items() if not key.startswith("e_value")}
+        if risk:
+            found |= {key: min(max(found[key], -1), 1) for key in ("estimate", "low", "high")}
         values = means.values.clip(0, 1) if risk else means.values
         return EffectEstimate.model_validate(
             found

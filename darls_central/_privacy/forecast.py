@@ -57,7 +57,7 @@ def forecast_in_words(schema: Schema, people: int | None, noises: float) -> str:
             "\nThe noise is that in a correlation. An edge is found about half the time if its "
             "partial correlation is the weakest.\nThe margin is that of a 95% interval between "
             "two equal arms, in standard deviations of the outcome.\nLong tails, rare levels and "
-            "gaps make these worse. Half as many variables halve the noise."
+            "gaps make these worse. Half the variables have half the noise."
             + " --rows N gives another line."
             * (not people),
         ]

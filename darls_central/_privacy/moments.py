@@ -27,6 +27,7 @@ class NoisyMoments:
     between_sites: Floats | None  # the part of them that the sites' own means explain
     sd: float  # of the noise in a product of two columns; in a square, √2 times that
     between_sd: float = 0.0
+    blurs_sites: bool = False  # some site's means are lost in its noise, and count only in part
 
     @cached_property
     def columns(self) -> list[list[int]]:

@@ -181,6 +181,7 @@ class _Steps:
             between[0] if between and min(shares) == 1 and between[0].any() else None,
             answer.sd * square / math.sqrt(2),
             float(np.linalg.norm(leftovers)),
+            bool(self._attrition[:, -1].min() < 2 * own),
         )
 
     @property

@@ -42,6 +42,7 @@ class Released:
         ordinal = {name_key(n) for n, each in study.variables.items() if each.family == "ordinal"}
         graded = [j for j, each in enumerate(variables) if name_key(each.name) in ordinal]
         progress.note("Asking for the noisy sums...")
+        progress.status("Asking for the noisy sums")
         found = cls(study, sites, fetch_releases(sites.schema, graded, sites), variables, {})
         found = found._without_empty(progress)
         found._warn(progress)

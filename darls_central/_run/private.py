@@ -67,19 +67,18 @@ def check_privately(
     """The forecast comes first, as it needs no site, and helps to choose an ε that they can pay."""
     if study_variables(schema := private_reading(study)):
         yield forecast_in_words(schema, people, len(study.sites))
-    rehearse, lines = _rehearsal(study, study.search), []
+    rehearse, alike = _rehearsal(study, study.search), dict[str, list[str]]()
     with _priced(study, study.search, connection, progress, rehearse) as sites:
         if (noises := sum(sites.noise_shares)) < len(study.sites) - 0.5:
             yield f"Some sites share their noise. So:\n{forecast_in_words(schema, people, noises)}"
     for name, quote in sites.quotes.items():
+        standing = "no budget, but the study's noise will be added"
         if quote.answered:
-            lines.append(f"{name} has been paid for this study, on {quote.answered_on}.")
+            standing = f"paid for on {quote.answered_on}, and so free"
         elif quote.has_budget:
-            lines.append(
-                f"{name} can pay for it, and for an epsilon of up to {quote.epsilon_left:g}."
-            )
-        else:
-            lines.append(f"{name} has no budget of its own, and will add the study's noise.")
+            standing = f"the budget can pay, and for an epsilon of up to {quote.epsilon_left:g}"
+        alike.setdefault(standing, []).append(name)
+    lines = [f"At {', '.join(names)}: {standing}." for standing, names in alike.items()]
     yield "\n".join([*lines, "Nothing has been spent."])
 
 

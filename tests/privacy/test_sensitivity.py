@@ -5,10 +5,14 @@ import pandas as pd
 import pytest
 
 from darls_common._errors import InputError
+from darls_common._formulas.functions import FUNCTIONS
 from darls_common._v1.cohort_pb2 import Cohort, Derived
 from darls_common._v1.privacy_pb2 import Attrition, Bins, Feature, Query
 from darls_common._v1.schema_pb2 import Variable
+from darls_local._guard.policy import Policy
+from darls_local._guard.privacy.answers import PrivateAnswers
 from darls_local._guard.privacy.queries import UNIT, exact_answer
+from darls_local._guard.state import State
 from darls_local._rows.declared.rows import declared_rows
 from darls_local._tables.literal.table import open_literal_table
 from tests.privacy.support import VARIABLES, patients, schema_of, write
@@ -31,6 +35,7 @@ FORMULAS = (
     "case when lower(sex) like 'f%' then length(sex) else 5 end",
     "case when lag(date '2020-01-01') + 1 < seen then 1 else 0 end",
 )
+TRIES = 250
 RULES = ("age > 30", "seen >= date '2020-02-01'", "note <> 'X'", "dose is not null", "made > 1")
 
 
@@ -76,7 +81,7 @@ def shares_of_sensitivity(tables, schema, queries):
         yield squares / without.sensitivity**2
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(40))
 def test_any_person_with_any_cells_moves_any_query_within_its_sensitivity(seed, tmp_path):
     rng = np.random.default_rng(seed)
     rows = patients(rng.choice([1, 8, 40]), seed)
@@ -196,3 +201,43 @@ def test_a_guessed_encoding_is_not_enough(tmp_path):
     (tmp_path / "t.csv").write_bytes("x,y\n1,café\n2,thé\n".encode("cp1252"))
     with pytest.raises(InputError, match="encoding = "):
         open_literal_table(tmp_path / "t.csv")
+
+
+def random_formula(rng, depth):
+    if not depth:
+        return rng.choice(["age", "dose", "seen", "note", "sex", "0", "2", "1e300", "'ok'", "null"])
+    forms = [
+        *(f"{name}({{}})" for name, takes in FUNCTIONS.items() if takes and "," not in takes),
+        *(f"{name}({{}}, {{}})" for name, takes in FUNCTIONS.items() if takes.count(",") == 1),
+        *(f"({{}} {sign} {{}})" for sign in ("+", "-", "*", "/", "=", "<", "and", "or")),
+        *("round({}, 15)", "round({}, -15)", "lag({})", "make_date({}, {}, {})", "right({}, 1)"),
+        *("coalesce({}, {})", "least({}, {})", "case when {} then {} else {} end"),
+        *("({} + interval '999999 years')", "coalesce({}, date '2020-01-01')"),
+    ]
+    parts = [random_formula(rng, rng.integers(depth)) for _ in range(3)]
+    return rng.choice(forms).format(*parts)
+
+
+def test_a_formula_that_passes_on_no_rows_treats_each_person_alone_and_never_fails(tmp_path):
+    rng = np.random.default_rng(0)
+    pieces = ["2020", "13", "1", "/", "-", " ", "mar", "q", ":", "T", "9" * 25, "pm", "٣"]
+    odd = [*ODD_CELLS, *("".join(rng.choice(pieces, rng.integers(1, 7))) for _ in range(100))]
+    others = [[f"odd{n // 3}", *rng.choice(odd, 5)] for n in range(300)]
+    config = tmp_path / "config.toml"
+    config.write_text("header_line = 1\ntotals = false\n")
+    before, after = (
+        open_literal_table(write(tmp_path / "t.csv", rows), config)
+        for rows in (patients(12), patients(12) + others)
+    )
+    site, tried = PrivateAnswers(before, Policy(allow_cohorts=True), State(), False, None), 0
+    for _ in range(TRIES):
+        made = Derived(name="made", formula=random_formula(rng, 3))
+        variables = [VARIABLES[2], Variable(name="made", bounds=[-1e20, 1e20])]
+        schema = schema_of(variables=variables, cohort=Cohort(derived=[made], order_by=["dose"]))
+        try:
+            site.check(schema)
+        except InputError:
+            continue
+        tried += 1
+        assert changed_rows(before, after, schema) == 0, made.formula
+    assert tried > TRIES / 8

@@ -100,6 +100,8 @@ def _check_exportable(result: ResultRecord, levels: dict[str, list[str]], cpdag:
             f"BIF holds only categorical variables, and these are numeric: {', '.join(numeric)}. "
             "Choose another format, such as dot or graphml."
         )
+    if result.privacy:
+        raise InputError("BIF needs probabilities, which a private run has not. Choose dot.")
     fitted = {model.variable for model in result.models if model.coefficients or model.table}
     if unfitted := [name for name in levels if name not in fitted]:
         raise InputError(

@@ -128,10 +128,9 @@ class PrivateAnswers:
             )
         # The formulas' faults show on a table without rows, and a table with rows adds none.
         declared_rows(_without_rows(self._rows), schema, self._offered)
-        if not isinstance(self._table, LiteralTable):
-            weights = self._declared(schema).weights
-            if len(weights) < policy.min_rows:
-                raise refusal("min_rows", f"the study leaves fewer than {policy.min_rows} rows")
+        exact = not isinstance(self._table, LiteralTable)  # Such a site tells its size anyway.
+        if exact and self._declared(schema).attrition[-1] < policy.min_rows:
+            raise refusal("min_rows", f"the study leaves fewer than {policy.min_rows} people")
 
     def refuse_exact(self) -> None:
         if self._policy.privacy or self.identity:

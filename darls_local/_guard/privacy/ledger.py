@@ -30,6 +30,7 @@ FILE = "privacy-ledger.sqlite"
 _MAX_STUDIES = 1000
 _WAIT_SECONDS = 600
 _ROUNDING = 1 + 1e-9
+_FAULTS = (sqlite3.Error, ValueError, KeyError, TypeError)  # of reading what is damaged
 _TABLES = """
 create table head (format_version, identity, epsilon, delta, digest);
 create table studies (key primary key, rho, epsilon, delta, title, coordinator, day);
@@ -153,7 +154,10 @@ class Ledger:
             if number != len(shares) or sum(shares.values()) + share > WHOLE_SHARE:
                 raise refusal("privacy", "the request is out of turn, or beyond the study's cost")
             (account := _account(store)).require_room(charge)
-            answer = draw()
+            try:
+                answer = draw()
+            except _FAULTS as error:
+                raise RuntimeError("the answer failed, and not the ledger") from error
             if not account.paid(charge.key):
                 today = f"{datetime.now(UTC):%Y-%m-%d}"
                 store.execute("insert into studies values (?,?,?,?,?,?,?)", [*charge[:-1], today])
@@ -186,7 +190,7 @@ class Ledger:
                     if writes:
                         store.execute("update head set digest = ?", [_digest(store)])
                     now = _length(store)
-            except (sqlite3.Error, ValueError, KeyError, TypeError) as error:
+            except _FAULTS as error:
                 raise self._damaged(str(error)) from None
             if writes and seen != [now] * len(self._witnesses):
                 content = {"format_version": FORMAT_VERSION, "identity": now[0], "steps": now[1]}

@@ -133,7 +133,7 @@ class Labels:
             if value.constant and value.data.is_valid:
                 return self.literal(number_label(value.data.as_py()))
             return value.spelling() if value.spelling and not value.unspelt else None
-        if (value.type, wanted) == ("text", "date") and value.constant:
+        if (value.type, wanted) == ("text", "date") and value.constant and value.labels:
             text = self.texts(value)[0]
             if (seconds := seconds_of(text)) is not None:
                 return Value(wanted, scalar(seconds), from_study=True, whole_day=len(text) == 10)

@@ -94,7 +94,8 @@ class LiteralColumn:
     def groups(self) -> NDArray[np.int64]:
         """The same for rows with the same value, and -1 for those with none."""
         by_number = np.unique(self.numbers, return_inverse=True)[1]
-        by_text = np.unique(list(map(value_key, self.texts)), return_inverse=True)[1]
+        keys: dict[str, int] = {}
+        by_text = np.array([keys.setdefault(value_key(text), len(keys)) for text in self.texts])
         groups = np.where(self.codes > 0, len(by_number) + by_text[self.codes], by_number)
         return np.where(self.filled(), groups, -1)
 
@@ -132,7 +133,8 @@ def literal_column(cells: Cells, own: ColumnConfig, config: SiteConfig) -> Liter
     for first, lines, indices in cells.date_texts.chunks:
         numbered = [places.setdefault(text, len(places)) for text in lines.decode().split("\n")]
         codes[first : first + len(indices)] = np.array(numbered)[indices]
-    decimal, recoded = config.decimal or ".", set(map(value_key, own.recode))
+    decimal = "." if own.read_as == "labels" else config.decimal or "."  # as the readers take it
+    recoded = set(map(value_key, own.recode))
     spelt = [_number(text, decimal, own.read_as == "numbers") for text in places]
     texts = [
         "" if math.isnan(value) and _says_nothing(text) and value_key(text) not in recoded else text
