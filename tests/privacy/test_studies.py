@@ -203,6 +203,9 @@ EFFECT = '[[effects]]\nof = "treatment"\non = "outcome"\n'
 REFUSED = {
     "`marker`, `outcome`": {"variables": VARIABLES.replace("marker", "#").replace("outcome", "#")},
     "sampling `weights`": {"top": 'weights = "marker"'},
+    "censored": {
+        "variables": VARIABLES + 'death = { family = "survival", time = "age", event = "sex" }'
+    },
     "`folds`": {"tables": "[search]\nfolds = 3"},
     "`preset`": {"tables": '[search]\npreset = "paper"'},
     "`by`": {"tables": EFFECT + 'by = "sex"'},
@@ -234,6 +237,8 @@ def test_a_site_with_a_budget_refuses_an_ordinary_study_and_says_why(files, serv
 def test_noisy_sums_are_no_way_round_the_rules_of_a_site_without_a_budget(files, serve, study):
     with pytest.raises(RefusedError, match="`min_cell`"):
         darls_central.learn([serve(files[0], min_cell=3)], study=study(epsilon=1e6))
+    with pytest.raises(InputError, match=r"cannot add\. Upgrade"):
+        darls_central.learn([serve(files[2], pinned_schema="none yet")], study=study())
     narrow = study(tables='[cohort]\nwhere = ["age > 80.39"]', epsilon=1e6)
     with pytest.raises(RefusedError, match="`min_rows`"):
         darls_central.learn([serve(files[1], allow_cohorts=True)], study=narrow)

@@ -131,7 +131,8 @@ def from_texts(
 def literal_column(cells: Cells, own: ColumnConfig, config: SiteConfig) -> LiteralColumn:
     places, codes = {"": 0}, np.zeros(cells.rows, np.int32)
     for first, lines, indices in cells.date_texts.chunks:
-        numbered = [places.setdefault(text, len(places)) for text in lines.decode().split("\n")]
+        written = lines.tobytes().decode().split("\n")
+        numbered = [places.setdefault(text, len(places)) for text in written]
         codes[first : first + len(indices)] = np.array(numbered)[indices]
     decimal = "." if own.read_as == "labels" else config.decimal or "."  # as the readers take it
     recoded = set(map(value_key, own.recode))
