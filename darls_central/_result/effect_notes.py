@@ -84,10 +84,10 @@ def notes_on(effect: Effect) -> Iterator[str]:
 
 def _fallback(effect: Effect) -> Iterator[str]:
     if effect.method and effect.method.fell_back:
+        caveat = ", which is right only if the outcome's model is" * effect.may_be_confounded
         yield (
             f"An arm of `{effect.of}` is too small to carry weights, so this falls back on "
-            "regression, which is right only if the outcome's model is. The doubly robust estimate "
-            "stands beside it."
+            f"regression{caveat}. The doubly robust estimate stands beside it."
         )
 
 
