@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from benchmarks import ablation, coverage, effects, policy, privacy, speed, trials
+from benchmarks import ablation, coverage, effects, policy, privacy, scale, speed, trials
 from benchmarks.accuracy import recover_graph
 from benchmarks.claims import claim_causes
 from benchmarks.cohorts import cohort_study
@@ -106,6 +106,9 @@ EXPERIMENTS = {
         variants=tuple(speed.SPEED),
         alone=True,
         quick=("hepar2", "andes", "bootstrap", "masking"),
+    ),
+    "scale": Experiment(
+        scale.large_site, variants=(*scale.RUNS, "pass"), fixed_runs=1, alone=True, quick=("pass",)
     ),
     "growth": Experiment(speed.race, variants=tuple(speed.GROWTH), alone=True, quick=()),
 }

@@ -80,10 +80,10 @@ def time_learn(
             site |= {"name": file.stem, "intervened": (intervened or {}).get(number, [])}
         study = folder / "study.toml"
         study.write_text(study_text(sites, data.sample) + data.study)
-        row, _ = _run(["darls_central", "learn", str(study), *options], tree)
+        row, _ = run_module(["darls_central", "learn", str(study), *options], tree)
         result = ResultRecord.model_validate_json((folder / "result/result.json").read_bytes())
         if daemons:
-            row["daemon_peak_bytes"] = max(_peak_bytes(daemon.pid) for daemon in daemons)
+            row["daemon_peak_bytes"] = max(peak_bytes(daemon.pid) for daemon in daemons)
     traffic = result.communication
     row |= {"rounds": traffic.rounds, "bytes": traffic.bytes_sent + traffic.bytes_received}
     return Timed(row, cpdag_arcs((edge.source, edge.target) for edge in result.edges), result)
@@ -99,7 +99,7 @@ def time_release(data: Dataset, files: Sequence[Path]) -> Timed:
 
 
 def time_peer(peer: str, files: Sequence[Path], with_reading: bool) -> Timed:
-    row, printed = _run(["benchmarks.pooled", peer, *map(str, files)], ROOT, PEER_SECONDS)
+    row, printed = run_module(["benchmarks.pooled", peer, *map(str, files)], ROOT, PEER_SECONDS)
     if printed is None:
         return Timed(row | {"timed_out": 1}, None)
     answer = json.loads(printed)
@@ -124,7 +124,9 @@ def _issue_certificates(folder: Path, files: Sequence[Path]) -> Path:
     return folder
 
 
-def _run(command: Sequence[str], tree: Path, limit: float = float("inf")) -> tuple[Row, str | None]:
+def run_module(
+    command: Sequence[str], tree: Path, limit: float = float("inf")
+) -> tuple[Row, str | None]:
     """Time and peak memory of a module of `tree`, and its output unless it met the limit."""
     # The user's own options for DARLS would change what is measured.
     environment = {key: value for key, value in os.environ.items() if not key.startswith("DARLS_")}
@@ -139,7 +141,7 @@ def _run(command: Sequence[str], tree: Path, limit: float = float("inf")) -> tup
         try:
             # The child's rusage will not do: Linux starts it from this process's own peak.
             while process.poll() is None and time.perf_counter() - start < limit:
-                peak = max(peak, _peak_bytes(process.pid))
+                peak = max(peak, peak_bytes(process.pid))
                 time.sleep(0.01)
             row = {"seconds": time.perf_counter() - start, "peak_bytes": peak}
             if process.returncode is None:
@@ -153,7 +155,7 @@ def _run(command: Sequence[str], tree: Path, limit: float = float("inf")) -> tup
         return row, output.read()
 
 
-def _peak_bytes(pid: int) -> int:
+def peak_bytes(pid: int) -> int:
     """The most resident memory that a process has held so far; 0 once it has ended."""
     status = Path(f"/proc/{pid}/status").read_text()
     found = re.search(r"VmHWM:\s*(\d+) kB", status)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from benchmarks.report import cohorts, effects, graphs, policy, privacy, times, trials
+from benchmarks.report import cohorts, effects, graphs, policy, privacy, scale, times, trials
 from benchmarks.report.measures import Measures
 from benchmarks.tasks import Results
 from darls_common._errors import InputError
@@ -61,6 +61,8 @@ def write_report(results: Results, page: Path, destination: Path) -> None:
         "machine": f"Timed on {machine.read_text().strip()}." if machine.exists() else "",
         "speed": f"{times.speed_table(measures)}\n\n{times.checks(measures)}".strip(),
         "growth": times.growth_table(measures),
+        "scale": f"{scale.runs_table(measures)}\n\n{scale.ratios_table(measures)}".strip(),
+        "sizing": scale.sizing_table(measures),
     }
     write_atomically(destination, fill_blocks(page.read_text(encoding="utf-8"), blocks))
     if plot := privacy.plot(measures):

@@ -54,14 +54,28 @@ def partition(rows: Rows) -> list[RowsPart]:
         return values if order is None else values[order]
 
     columns = [ordered(_narrow(rows.column(j))) for j in range(len(rows.variables))]
-    whole = _with_arrays(rows, ordered, rows.count)
-    for name in _GROUPINGS:
-        if (groups := getattr(whole, name, None)) is not None:
-            whole = replace(whole, **{name: _numbered_within(groups, spans)})
+    whole = _renumbered(_with_arrays(rows, ordered, rows.count), spans)
     return [
         RowsPart(_cut(whole, columns, span), first)
         for span, first in zip(spans, firsts, strict=True)
     ]
+
+
+def taken(rows: Rows, places: Ints) -> Rows:
+    """Some of the rows, with their people numbered anew."""
+    some: Rows = _with_arrays(rows, lambda values: values[places], rows.count)
+    columns = _Columns([_narrow(rows.column(j)[places]) for j in range(len(rows.variables))])
+    return replace(_renumbered(some, [slice(None)]), count=len(places), column=columns)
+
+
+def _renumbered(rows: Rows, spans: list[slice]) -> Rows:
+    groupings = {name: getattr(rows, name) for name in _GROUPINGS}
+    anew: dict[str, Any] = {
+        name: _numbered_within(groups, spans)
+        for name, groups in groupings.items()
+        if groups is not None
+    }
+    return replace(rows, **anew)
 
 
 def _stable_order(persons: Ints) -> Ints:

@@ -14,7 +14,7 @@ from darls_common._sums.parts import Weigher
 from darls_common._sums.tally import Tally
 from darls_local._compute.partition import RowsPart
 from darls_local._compute.pickling import allow_messages
-from darls_local._memory import keeping, working
+from darls_local._memory import budget, keeping, working
 
 SHARD_PARTS = 4
 
@@ -53,7 +53,7 @@ class Recipe:
     coding: Coding
     least_cell: int
     weigher: Callable[[RowsPart], Weigher]
-    frugal: bool = False  # only the coded columns outlast a visit, and they may go to disk
+    frugal: bool = False  # only the coded columns outlast a visit
 
 
 class _PartDesign(Design):
@@ -61,7 +61,7 @@ class _PartDesign(Design):
 
     def __init__(self, part: RowsPart, recipe: Recipe, kept: dict[str, Any]) -> None:
         super().__init__(part.rows, recipe.coding, recipe.least_cell)
-        self._frugal, self._kept = recipe.frugal, kept
+        self._kept = kept
         self._totals = kept.setdefault("totals", {})
         self._tally: Tally | None = None
 
@@ -79,8 +79,9 @@ class _PartDesign(Design):
         return self._tally
 
     def _keep(self, name: str, array: Floats) -> None:
+        """Made anew, it counts against any limit on memory, as the workspace did not."""
         with keeping():
-            self._kept[name] = array.copy() if self._frugal else array
+            self._kept[name] = array.copy() if budget() else array
 
 
 class Shard:

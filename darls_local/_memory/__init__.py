@@ -11,6 +11,7 @@ from darls_local._memory.limit import (
     fits_in_memory,
     keeping,
     limit_memory,
+    room_for_codings,
     why_no_room,
     working,
 )
@@ -21,6 +22,7 @@ __all__ = [
     "fits_in_memory",
     "keeping",
     "limit_memory",
+    "room_for_codings",
     "why_no_room",
     "working",
 ]

@@ -93,6 +93,11 @@ def fits_in_memory(size: int) -> bool:
     return _budget is None or size < _budget.allowance / 3
 
 
+def room_for_codings() -> int:
+    """Beyond this, a table is coded again sooner than kept under several codings."""
+    return (_budget.allowance + _budget.free_disk) // 2 if _budget else machine_memory() // 4
+
+
 def keeping() -> AbstractContextManager[None]:
     """For a thread that makes arrays with a value for each of the table's rows."""
     return _budget.allocator.serving(_LEAST_KEPT) if _budget else nullcontext()

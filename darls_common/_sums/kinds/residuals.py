@@ -50,11 +50,11 @@ class Residuals(Regression[Misfit]):
         eta = stack.predictor(beta)
         squares = stack.family.squared_residuals(eta, stack.response)
         signs = -np.sign(stack.family.terms(eta, stack.response)[1][:, 0])
-        powers = np.vecdot([squares, signs * squares**1.5, squares**2], stack.weights)
+        powers = np.vecdot([squares, signs * squares * np.sqrt(squares), squares**2], stack.weights)
         # On the scale of the coefficients, and for several predictors along their first.
         trend = beta[:, 1:, :1].mT @ stack.design[:, 1:]
         squared = stack.design[:, squared_places(problems.group, design.coding)] ** 2
-        further = np.concatenate([trend**2, trend**3, squared], axis=1)
+        further = np.concatenate([trend**2, trend**2 * trend, squared], axis=1)
         larger = replace(stack, design=np.concatenate([stack.design, further], axis=1))
         _, gradient, hessian = larger.curvature(
             np.pad(beta, [(0, 0), (0, further.shape[1]), (0, 0)])

@@ -1,14 +1,17 @@
-"""The coded tables of recent studies, within a bounded amount of memory."""
+"""The coded tables of recent studies, within a bounded amount of room. A run turns among three."""
 
 import threading
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from weakref import WeakSet
 
 from darls_common._sums.rows import Rows
 from darls_local._guard.answers.sums import Sums
+from darls_local._memory import room_for_codings
 
 _MAX_ENTRIES = 4
-_MAX_BYTES = 256 * 2**20  # a larger table is kept alone
+_OWN_BYTES = 256 * 2**20  # that a site may always keep, however many share its process
+_CACHES: "WeakSet[SumsCache]" = WeakSet()
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,7 @@ class SumsCache:
         self._entries: dict[Hashable, Prepared] = {}  # the least recently used comes first
         self._lock = threading.Lock()
         self._building = threading.Lock()
+        _CACHES.add(self)
 
     def get(self, key: Hashable) -> Prepared | None:
         with self._lock:
@@ -44,6 +48,12 @@ class SumsCache:
         with self._lock:
             while self._entries and (
                 len(self._entries) >= _MAX_ENTRIES
-                or needed + sum(entry.sums.nbytes for entry in self._entries.values()) > _MAX_BYTES
+                or (
+                    needed + self._bytes() > _OWN_BYTES
+                    and needed + sum(cache._bytes() for cache in [*_CACHES]) > room_for_codings()
+                )
             ):
                 del self._entries[next(iter(self._entries))]
+
+    def _bytes(self) -> int:
+        return sum(entry.sums.nbytes for entry in [*self._entries.values()])
