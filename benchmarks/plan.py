@@ -110,6 +110,9 @@ EXPERIMENTS = {
     "scale": Experiment(
         scale.large_site, variants=(*scale.RUNS, "pass"), fixed_runs=1, alone=True, quick=("pass",)
     ),
+    "subsample": Experiment(
+        scale.subsample_ablation, networks=("child",), variants=scale.THINNED_CASES, fixed_runs=2
+    ),
     "growth": Experiment(speed.race, variants=tuple(speed.GROWTH), alone=True, quick=()),
 }
 

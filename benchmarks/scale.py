@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+import warnings
 import zlib
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -14,11 +15,15 @@ import pandas as pd
 import psutil
 from threadpoolctl import threadpool_limits
 
+from benchmarks.ablation import FIRST_SEED
+from benchmarks.accuracy import study_of
 from benchmarks.datasets import Dataset, draw
 from benchmarks.programs import peak_bytes, run_module
 from benchmarks.tasks import Row, Task
+from darls_central import learn
 from darls_central._result.comparison import accuracy, cpdag_arcs
 from darls_central._result.records import ResultRecord
+from darls_central._search import tuning
 from darls_central._simulation.daemons import local_daemons
 from darls_central._simulation.sample import study_text
 from darls_common._glm import wire
@@ -36,6 +41,8 @@ from tests.support.cluster import DaskCluster
 
 FILE_ROWS = 1_000_000
 MEMORY = "600MB"
+THINNED_CASES = ("mixed", "all-mixed", "tables", "logistic")
+_THINNED_ROWS = 300_000
 
 
 @dataclass(frozen=True)
@@ -93,6 +100,21 @@ def large_site(task: Task) -> Row:
         "cpdag_shd": accuracy(cpdag_arcs(edges), cpdag_arcs(data.edges)).shd,
         "graph": zlib.crc32(repr(edges).encode()),
     }
+
+
+def subsample_ablation(task: Task) -> Row:
+    """Errors and processor time with the subsample, and with annealing on all rows."""
+    data = replace(task, replicate=FIRST_SEED + task.replicate).draw(task.variant, _THINNED_ROWS, 2)
+    row = {}
+    with study_of(data) as path, warnings.catch_warnings(action="ignore"):
+        for name, steps in (("subsample", None), ("whole", tuning.STEPS)):
+            start = time.process_time()
+            result = learn(path, steps=steps, bootstrap=0)
+            row[f"{name}_cpu"] = time.process_time() - start
+            found = cpdag_arcs((edge.source, edge.target) for edge in result.edges)
+            row[f"{name}_shd"] = accuracy(found, cpdag_arcs(data.edges)).shd
+            row[f"{name}_rounds"] = result.communication.rounds
+    return row
 
 
 @cache

@@ -62,6 +62,7 @@ def write_report(results: Results, page: Path, destination: Path) -> None:
         "speed": f"{times.speed_table(measures)}\n\n{times.checks(measures)}".strip(),
         "growth": times.growth_table(measures),
         "scale": f"{scale.runs_table(measures)}\n\n{scale.ratios_table(measures)}".strip(),
+        "subsample": scale.subsample_table(measures),
         "sizing": scale.sizing_table(measures),
     }
     write_atomically(destination, fill_blocks(page.read_text(encoding="utf-8"), blocks))

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from benchmarks.report.measures import Measures, markdown, number
-from benchmarks.scale import RUNS
+from benchmarks.scale import RUNS, THINNED_CASES
 
 _NAN = float("nan")
 
@@ -60,6 +60,18 @@ def ratios_table(measures: Measures) -> str:
         ["The same, for a resample's moments", share("moments")],
     ]
     return markdown(["Measure", "Value"], rows if graphs else [])
+
+
+def subsample_table(measures: Measures) -> str:
+    def pair(runs: pd.DataFrame, name: str) -> str:
+        return f"{runs[f'subsample_{name}'].mean():.1f} ({runs[f'whole_{name}'].mean():.1f})"
+
+    rows = [
+        [f"`{case}`", *(pair(runs, name) for name in ("shd", "cpu", "rounds")), str(len(runs))]
+        for case in THINNED_CASES
+        if len(runs := measures.runs("subsample", variant=case))
+    ]
+    return markdown(["Case", "CPDAG SHD", "Processor seconds", "Rounds", "Data sets"], rows)
 
 
 def sizing_table(measures: Measures) -> str:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from darls_common._distinct import distinct_values
 from darls_common._terminal import aligned
 from darls_local._guard.policy import Policy
 from darls_local._guard.schema import offered
@@ -14,7 +15,7 @@ _MOST_LABELS = 8
 def private_reading(table: LiteralTable, policy: Policy) -> str:
     """For the steward's own eyes. It quotes labels, which never leave."""
     rows, keys = table.literal, offered(table, policy)
-    people = len(np.unique(rows.people[rows.people >= 0]))
+    people = len(distinct_values(rows.people[rows.people >= 0]))
     unit = f"the rows that agree in {rows.person_column}" if rows.person_column else "one row"
     columns = [_row(table.names[key], rows.columns[key]) for key in rows.columns if key in keys]
     return "\n".join(

@@ -38,7 +38,7 @@ from darls_local._cli.site_folder import SiteOptions
 from darls_local._guard.audit.log import AuditLog
 from darls_local._guard.policy import load_policy
 from darls_local._guard.protections import Upkeep, announce
-from darls_local._memory import budget, keeping, limit_memory
+from darls_local._memory import SORTING_BYTES, budget, keeping, limit_memory, require_room
 from darls_local._memory.sizes import in_words
 
 if TYPE_CHECKING:
@@ -141,6 +141,10 @@ def _serve(
     if cluster:
         cluster.announce()
     table = (open_literal_table if rules.privacy else open_table)(source, options.config)
+    if rules.protective:
+        require_room(
+            SORTING_BYTES * table.rows, "Grouping neighbouring values, as the policy asks,"
+        )
     for column in rules.columns or ():
         if name_key(column) not in table.names:
             hint = did_you_mean(column, table.names.values())

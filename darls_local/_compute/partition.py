@@ -61,13 +61,6 @@ def partition(rows: Rows) -> list[RowsPart]:
     ]
 
 
-def taken(rows: Rows, places: Ints) -> Rows:
-    """Some of the rows, with their people numbered anew."""
-    some: Rows = _with_arrays(rows, lambda values: values[places], rows.count)
-    columns = _Columns([_narrow(rows.column(j)[places]) for j in range(len(rows.variables))])
-    return replace(_renumbered(some, [slice(None)]), count=len(places), column=columns)
-
-
 def _renumbered(rows: Rows, spans: list[slice]) -> Rows:
     groupings = {name: getattr(rows, name) for name in _GROUPINGS}
     anew: dict[str, Any] = {

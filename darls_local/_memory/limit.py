@@ -1,6 +1,7 @@
 """How a process divides the memory that it may use, and what it says when there is no room."""
 
 import errno
+import math
 import os
 import shutil
 import tempfile
@@ -18,6 +19,8 @@ _DEFAULT_SHARE = 0.75
 _OVERHEAD = 350_000_000
 # Of the rest. What is left is for the threads' workspaces, and for what NumPy does not allocate.
 _HEAP_SHARE = 0.6
+_RESIDENT = 200_000_000  # of the overhead, what cannot give way
+SORTING_BYTES = 4  # a row: the workspace of a stable sort
 _RESERVE = 24_000_000
 # Pages are handed back this far below the limit, since more are touched in the meantime.
 _MARGIN = 170_000_000
@@ -91,6 +94,15 @@ def _fault_of(folder: Path) -> str | None:
 def fits_in_memory(size: int) -> bool:
     """Whether so many bytes of coded columns leave room for the table, and for what is cached."""
     return _budget is None or size < _budget.allowance / 3
+
+
+def require_room(size: int, work: str) -> None:
+    """Before work whose memory is not in NumPy's arrays, and so cannot go to disk."""
+    if _budget and size > _budget.limit - _budget.allowance - _RESIDENT:
+        needed = (size + _RESIDENT - _HEAP_SHARE * _OVERHEAD) / (1 - _HEAP_SHARE)
+        # A coordinator may be told this, so it does not show how many rows or values there are.
+        rough = 2 ** math.ceil(math.log2(needed / 1e9))
+        raise InputError(f"{work} needs more memory. Give the site --memory {rough:g}GB.")
 
 
 def room_for_codings() -> int:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from darls_common._distinct import distinct_values
 from darls_common._glm import Ints
 
 
@@ -9,7 +10,7 @@ def heads_by(groups: Ints, people: Ints | None, size: int = 0) -> Ints:
     """The people in each group of rows. Without `people`, each row is one."""
     if people is not None and len(people):
         count = int(people.max()) + 1
-        groups = np.unique(groups.astype(np.int64) * count + people) // count
+        groups = distinct_values(groups.astype(np.int64) * count + people) // count
     return np.bincount(groups, minlength=size)
 
 

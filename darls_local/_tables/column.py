@@ -158,9 +158,3 @@ class Column:
         else:
             numeric = sum(words) <= min(number_rows / 2, max(2, number_rows / 50))
         return texts if numeric else None
-
-
-def distinct_values(values: NDArray[np.float64]) -> NDArray[np.float64]:
-    # np.unique is slower, and its first call imports numpy.ma.
-    ordered = np.sort(values)
-    return np.concatenate((ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]))

@@ -24,6 +24,30 @@ on = "sbp"
 [search]
 bootstrap = 2
 """
+SURVIVAL = """
+exclude = ["weight", "sbp"]
+[variables.death]
+family = "survival"
+time = "days"
+event = "died"
+[[effects]]
+of = "treated"
+on = "death"
+adjust = ["age"]
+horizon = 700
+[search]
+bootstrap = 0
+"""
+PRIVATE = """
+[privacy]
+epsilon = 2.0
+delta = 1e-7
+[variables]
+age = { bounds = [0, 110] }
+weight = { bounds = [20, 200] }
+sbp = { bounds = [50, 250] }
+treated = { levels = ["no", "yes"] }
+"""
 
 
 def write_registry(folder, files=3):

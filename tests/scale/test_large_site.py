@@ -3,18 +3,26 @@
 import os
 import time
 from concurrent.futures import ThreadPoolExecutor
+from itertools import combinations
 
 import pytest
 
 from darls_local._memory.allocator import compiled_allocator
-from tests.scale.support import COHORT_AND_EFFECT, assert_same, learned, write_registry
+from tests.scale.support import (
+    COHORT_AND_EFFECT,
+    PRIVATE,
+    SURVIVAL,
+    assert_same,
+    learned,
+    write_registry,
+)
 from tests.support.cluster import DaskCluster
 from tests.support.daemons import run_cli
 
 pytest.importorskip("distributed")
 pytestmark = pytest.mark.xdist_group("registry")
 
-STUDIES = {"cohort and effect": COHORT_AND_EFFECT}
+STUDIES = {"cohort and effect": COHORT_AND_EFFECT, "survival": SURVIVAL}
 
 
 @pytest.fixture(scope="module")
@@ -87,6 +95,20 @@ def test_on_a_cluster_that_loses_a_worker_and_then_its_scheduler(
         assert_same(run.result(), in_memory[name])
         for name, text in others:
             assert_same(learned(tmp_path / name, text, daemon.address), in_memory[name])
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not compiled_allocator(), reason="the allocator is not built")
+def test_a_private_study_at_a_site_with_both_options(registry, daemons, tmp_path):
+    pytest.importorskip("opendp")
+    (tmp_path / "policy.toml").write_text("[privacy]\nepsilon = 3.0\ndelta = 1e-6")
+    options = ["--policy", tmp_path / "policy.toml", "--state", tmp_path / "state"]
+    with DaskCluster(tmp_path) as cluster:
+        cluster.start(workers=1)
+        daemon = daemons.start(registry, "--memory", "400MB", *cluster.options, *options)
+        result = learned(tmp_path / "private", PRIVATE, daemon.address)
+    pairs = {frozenset((edge["source"], edge["target"])) for edge in result["edges"]}
+    assert pairs == {frozenset(pair) for pair in combinations(("age", "treated", "sbp"), 2)}
 
 
 @pytest.mark.parametrize(

@@ -130,3 +130,21 @@ def test_a_daemon_stays_within_its_memory_and_leaves_nothing(spill, tmp_path, da
     assert "on disk in" in daemon.log
     daemon.kill()
     assert not os.listdir(spill)
+
+
+@needs_allocator
+def test_dates_that_cannot_be_read_within_the_limit_are_refused(spill, tmp_path):
+    moments = (1_500_000_000 + 97 * np.arange(3000)).astype("M8[s]")
+    pq.write_table(pa.table({"seen": moments, "x": np.arange(3000) % 7}), tmp_path / "a.parquet")
+    done = on_disk(
+        spill,
+        """
+from darls_local._tables import open_table
+from darls_local._tables.dates import reading
+dates = open_table(sys.argv[2]).dates["seen"]
+reading._TEXT_BYTES *= 1000  # as if there were three million
+reading.read_dates(dates)
+""",
+        tmp_path / "a.parquet",
+    )
+    assert "dates in `seen` needs more memory. Give the site --memory 2GB." in done.stderr

@@ -13,7 +13,7 @@ from random import Random
 from darls_central._fitting.moments import SampleMoments, take_sample
 from darls_central._graphs.parents import Parents
 from darls_central._graphs.sets import members
-from darls_central._search.orders.ordering import Ordering, permitted_order
+from darls_central._search.orders.ordering import Choice, Ordering, permitted_order
 from darls_central._search.plan import Graph, Plan, Watcher
 from darls_central._search.scores.stepwise import CovarianceScorer
 from darls_common._sums.problems import Draw
@@ -60,12 +60,11 @@ async def after_subsample(
     draw = Draw(sums_pb2.SUBSET_SUBSAMPLE, plan.thinning)
     few = await take_sample(sample.pool, draw, plan.site_effects != "none")
     found = await search(replace(few, inflation=sample.inflation), plan, rng, _Quiet(watcher))
-    order = permitted_order(
-        start.order, _nearest_equivalent(found, start.position), plan.constraints
-    )
-    if len(order) < len(start.order):
-        order = found.order
-    start = await Ordering.of(screen, order, start.parents)
+    graph = _nearest_equivalent(found, start.position)
+    order = permitted_order(start.order, graph, plan.constraints)
+    if len(order) < len(graph):
+        order, graph = found.order, found.parents
+    start = Ordering(screen, order, [Choice(0.0, parents, 0) for parents in graph])
     return start, replace(plan, order=order, steps=0, warm_starts=found.fits)
 
 
@@ -83,4 +82,5 @@ def _nearest_equivalent(graph: Graph, position: Sequence[int]) -> list[Parents]:
     ]:
         parent, child = turns[0]
         masks[child], masks[parent] = masks[parent], masks[parent] | 1 << child
-    return [Parents(mask) for mask in masks]
+    pairs = zip(masks, graph.parents, strict=True)
+    return [Parents(mask, old.by_site, old.curved & mask) for mask, old in pairs]

@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from darls_common._distinct import distinct_values
 from darls_common._glm import Floats, Ints, wire
 from darls_common._glm.coding import Coding
 from darls_common._sums.design import Design
@@ -93,7 +94,7 @@ def microaggregated(values: Floats, people: Ints, size: int) -> Floats:
         return ordered[:0]
     groups = np.arange(len(ordered)) * (len(ordered) // size) // len(ordered)
     while heads < len(ordered):
-        small = np.bincount(np.unique(groups * heads + owners) // heads) < size
+        small = np.bincount(distinct_values(groups * heads + owners) // heads) < size
         if not small.any():
             break
         # Each small group joins a neighbour: the even ones the next, and the odd the one before.

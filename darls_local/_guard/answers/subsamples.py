@@ -5,7 +5,6 @@ import numpy as np
 from darls_common._sums.kind import require
 from darls_common._sums.rows import Rows
 from darls_common._v1 import sums_pb2
-from darls_local._compute.partition import taken
 from darls_local._guard.answers.draws import uniform
 from darls_local._guard.policy import Policy, refusal
 
@@ -37,4 +36,4 @@ def subsample(rows: Rows, thinning: int, policy: Policy, secret: bytes) -> Rows:
     picks = uniform(secret, f"subsample {thinning}", runs) % np.uint64(thinning)
     chosen = np.zeros(count, bool)
     chosen[thinning * np.arange(runs) + picks.astype(np.int64)] = True
-    return taken(rows, np.flatnonzero(chosen if persons is None else chosen[persons]))
+    return rows.take(np.flatnonzero(chosen if persons is None else chosen[persons]))

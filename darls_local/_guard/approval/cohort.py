@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from darls_common._distinct import distinct_values
 from darls_common._errors import DarlsError
 from darls_common._v1.schema_pb2 import Schema
 from darls_local._guard.cohorts import Cohorts
@@ -56,4 +57,4 @@ def _counted(rows: np.typing.NDArray[np.bool_], table: Table) -> str:
     text = f"{np.count_nonzero(rows):,} rows"
     if table.people is None:
         return text
-    return f"{text} of {len(np.unique(table.people.of_rows[rows])):,} people"
+    return f"{text} of {len(distinct_values(table.people.of_rows[rows])):,} people"

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from darls_common._distinct import distinct_values
 from darls_common._errors import RefusedError
 from darls_common._formulas import Formula, Node
 from darls_common._labels import MAX_CODES
@@ -119,7 +120,7 @@ class FormulaCheck:
         count = np.count_nonzero(rows)
         if self._people is None or not 0 < count <= self._most_rows:
             return bool(0 < count < self._least)
-        return len(np.unique(self._people[rows])) < self._least
+        return len(distinct_values(self._people[rows])) < self._least
 
     def _nearly_a_level(self, side: Mask, among: Mask) -> bool:
         """The sums at each level of a column leave the site too."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from darls_common._distinct import distinct_values
 from darls_common._labels import natural_order
 from darls_local._guard.policy import Policy
 from darls_local._rows.heads import most_rows
@@ -17,7 +18,7 @@ def common_labels(column: Column, people: People | None, policy: Policy) -> list
     if people and 0 < rarest <= most_rows(people.of_rows, least - 1):
         places = {column.key(label): place for place, label in enumerate(labels)}
         lookup = np.array([places.get(column.key(label), len(labels)) for label in column.labels])
-        held = np.unique(people.of_rows * (len(labels) + 1) + lookup[column.codes])
+        held = distinct_values(people.of_rows * (len(labels) + 1) + lookup[column.codes])
         heads = np.bincount(held % (len(labels) + 1))
         labels = [label for place, label in enumerate(labels) if heads[place] >= least]
     return sorted(labels, key=natural_order)

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from darls_common._distinct import distinct_values
 from darls_common._labels import MAX_LEVELS, number_label
-from darls_local._tables.column import Column, distinct_values
+from darls_local._tables.column import Column
 from darls_local._tables.identifiers.persons import People
 
 _Ints = NDArray[np.int64]

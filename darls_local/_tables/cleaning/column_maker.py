@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from darls_common._distinct import distinct_values
 from darls_common._errors import InputError
 from darls_common._labels import (
     MAX_LEVELS,
@@ -22,7 +23,7 @@ from darls_common._v1.schema_pb2 import Reading
 from darls_local._tables.cleaning.fill_values import fill_value_rows
 from darls_local._tables.cleaning.missing_marks import without_marks
 from darls_local._tables.cleaning.raw_columns import Cells
-from darls_local._tables.column import FILL_VALUE, Column, distinct_values
+from darls_local._tables.column import FILL_VALUE, Column
 from darls_local._tables.config import ColumnConfig
 from darls_local._tables.decisions import Decision
 from darls_local._tables.text.numerals import is_missing

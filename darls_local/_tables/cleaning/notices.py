@@ -4,11 +4,12 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from darls_common._distinct import distinct_values
 from darls_common._labels import name_key
 from darls_common._toml import toml_key
 from darls_common._v1.schema_pb2 import Reading
 from darls_local._tables.cleaning.raw_columns import Cells, RawTable
-from darls_local._tables.column import Column, distinct_values
+from darls_local._tables.column import Column
 from darls_local._tables.decisions import Decision
 
 _CELLS_SHOWN = 5

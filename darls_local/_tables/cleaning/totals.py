@@ -7,10 +7,10 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
+from darls_common._distinct import distinct_values
 from darls_common._labels import MAX_CODES, name_key
 from darls_common._v1.schema_pb2 import Reading
 from darls_local._tables.cleaning.raw_columns import Cells, RawTable
-from darls_local._tables.column import distinct_values
 from darls_local._tables.decisions import Decision
 
 _Floats = NDArray[np.float64]

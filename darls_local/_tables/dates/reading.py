@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from darls_common._toml import toml_key
+from darls_local._memory import require_room
 from darls_local._tables.arrays import floats, from_lines, from_numpy
 from darls_local._tables.dates.clocks import CLOCKS, DAY, from_digits, on_clock
 from darls_local._tables.dates.days import Days, read_days
@@ -23,6 +24,7 @@ _TIME = (
 _ISO = r"^\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?(Z|[+-][\d:]+)?)?)?$"
 # As Excel counts, 1982 to 2119. As SAS and Stata count, these days have not come.
 _ONLY_EXCEL = (30_000, 80_000)
+_TEXT_BYTES = 200  # that Arrow takes to read one different text
 _FIRST, _LAST = -719_162 * DAY, 2_932_897 * DAY  # the years 1 and 10000
 
 
@@ -69,6 +71,8 @@ def _read_anew(written: WrittenDates, form: str | None, missing: tuple[str, ...]
     problem, order = "", None
     doubts: list[str] = []
     if chunks := written.texts.chunks:
+        count = sum(int(np.count_nonzero(chunk.lines == ord("\n"))) + 1 for chunk in chunks)
+        require_room(_TEXT_BYTES * count, f"reading the dates in `{written.name}`")
         parts = [from_lines(chunk.lines.tobytes()) for chunk in chunks]
         texts = pa.concat_arrays(parts)
         marks = "\n".join(mark.lower() for mark in (*MISSING_MARKS, *missing))

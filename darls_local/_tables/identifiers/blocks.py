@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from darls_common._distinct import distinct_values
 from darls_common._labels import MAX_CODES
-from darls_local._tables.column import Column, distinct_values
+from darls_local._tables.column import Column
 
 _ROWS_TO_JUDGE_BY = 5000
 _FEWEST_BLOCKS = 30

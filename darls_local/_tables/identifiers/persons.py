@@ -8,11 +8,13 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from darls_common._distinct import distinct_values
 from darls_common._errors import InputError
 from darls_common._labels import MAX_CODES, name_key, names_a_cluster
 from darls_common._toml import toml_value
+from darls_local._memory import SORTING_BYTES, require_room
 from darls_local._tables.cleaning.raw_columns import EXACT_INTEGERS, Cells
-from darls_local._tables.column import Column, distinct_values
+from darls_local._tables.column import Column
 from darls_local._tables.config import ColumnConfig, Nesting, SiteConfig
 from darls_local._tables.identifiers.blocks import marks_blocks
 
@@ -214,7 +216,9 @@ def _groups(column: Column, other_texts: NDArray[np.int64] | None) -> NDArray[np
         keys.append(np.nan_to_num(column.numbers))
     if other_texts is not None:
         keys.append(other_texts)
-    order = np.lexsort(keys)
+    require_room(SORTING_BYTES * len(blank), "sorting its rows by person")
+    # NumPy would copy a key that is not contiguous, to a place that no limit on memory covers.
+    order = np.lexsort([np.ascontiguousarray(key) for key in keys])
     starts = blank[order]
     starts[0] = True
     for key in keys:

@@ -11,8 +11,9 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
+from darls_common._distinct import distinct_values
 from darls_common._labels import MAX_CODES
-from darls_local._tables.column import Column, distinct_values
+from darls_local._tables.column import Column
 
 _Floats = NDArray[np.float64]
 

@@ -6,10 +6,11 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from darls_common._distinct import distinct_values
 from darls_common._labels import MAX_CODES, MAX_LEVELS, MAX_NAME_LENGTH
 from darls_common._v1.schema_pb2 import Column as Described
 from darls_local._tables.cleaning.raw_columns import OTHER_TEXT
-from darls_local._tables.column import Column, distinct_values
+from darls_local._tables.column import Column
 
 _PERSON = "patient|pat|pt|subject|subj|usubj|participant|person|record|case|study|sample|row"
 _NAMES_A_PERSON = re.compile(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from darls_common._distinct import distinct_values
 from darls_common._errors import InputError
 from darls_common._labels import name_key
 from darls_common._toml import load_toml, toml_key, toml_value
@@ -113,7 +114,7 @@ def _check_people(guesses: Table, rows: LiteralRows, config: SiteConfig) -> None
             "it seems to have rows of totals or units. Under privacy each row must be about one "
             f"person: remove them. If they are patients: {config_advice('totals = false')}."
         )
-    ours = len(np.unique(rows.people[rows.people >= 0])) + np.count_nonzero(rows.people < 0)
+    ours = len(distinct_values(rows.people[rows.people >= 0])) + np.count_nonzero(rows.people < 0)
     if guesses.people and said_person(config) is None and guesses.people.of_rows.max() + 1 < ours:
         advice = config_advice('cluster = "COLUMN"')
         raise InputError(

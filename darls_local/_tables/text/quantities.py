@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from darls_common._distinct import distinct_values
 from darls_common._labels import MAX_CODES, label_key
 from darls_common._v1.schema_pb2 import Reading
 from darls_local._tables.cleaning.raw_columns import Cells
-from darls_local._tables.column import distinct_values
 from darls_local._tables.text.numerals import is_missing
 
 # Up to this share of the cells may be typing errors. They count as missing, like any text.
