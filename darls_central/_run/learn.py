@@ -12,6 +12,7 @@ from darls_central._agreement import agree
 from darls_central._agreement.agreed import Agreement
 from darls_central._federation import Checkpoint, Connection, Federation, open_federation
 from darls_central._fitting import tasks
+from darls_central._modelling.model import Session
 from darls_central._result.result import Result, check_writable
 from darls_central._run.assembly import Findings, assemble_result
 from darls_central._run.confidence import with_confidence
@@ -22,10 +23,12 @@ from darls_central._run.presets import PRESETS, Preset
 from darls_central._run.private import learn_privately
 from darls_central._run.stages import Stages
 from darls_central._run.ties import preferring_ingredients
+from darls_central._search.stages.subsample import thinning
 from darls_central._study.file import Study
 from darls_central._study.fingerprint import fingerprint
 from darls_central._study.settings import Settings
 from darls_common._progress import Progress
+from darls_common._spec.features import SUBSAMPLES
 
 _DEFAULT_FOLDS = 5
 
@@ -82,6 +85,7 @@ async def _find(
     checked: Checked, study: Study, settings: Settings, preset: Preset, stages: Stages
 ) -> Findings:
     plan, settled = await choose_model(checked, stages)
+    plan = replace(plan, thinning=_thinning(settled.model.session))
     graph = await preset.search(settled.sample, plan, Random(settings.seed), stages)
     agreement, names = (
         settled.model.session.agreement,
@@ -96,3 +100,11 @@ async def _find(
     return Findings(
         settings, preset, study.knowledge, plan, settled, graph, described, checked.flexible
     )
+
+
+def _thinning(session: Session) -> int:
+    sites = session.agreement.sites
+    if not session.extended or session.sites.lacking(SUBSAMPLES):
+        return 0
+    units = [site.clusters or site.people or site.rows for site in sites]
+    return thinning(units, [site.limits.min_rows for site in sites])

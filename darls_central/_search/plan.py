@@ -28,6 +28,7 @@ class Plan:
     # For a resample: what it takes from the main search. Neither favours any edge.
     earlier_strength: float | None = None
     warm_starts: NodeFits | None = None
+    thinning: int = 0  # on a very large study: the order is sought on one person in so many
 
 
 @dataclass(frozen=True)

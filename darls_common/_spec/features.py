@@ -8,6 +8,8 @@ INCOMPLETE = "incomplete"
 PRODUCTS = "products"
 # A study's own table: inclusion rules, formulas, visits and weights.
 COHORTS = "cohorts"
+# Sums over one person in every so many.
+SUBSAMPLES = "subsamples"
 # `Schema.pooled_cells`.
 POOLED_CELLS = "pooled_cells"
 # A study under differential privacy. Only a site that has OpenDP offers it.
@@ -15,4 +17,4 @@ PRIVACY = "privacy"
 # Times to an event.
 SURVIVAL = "survival"
 
-FEATURES = (SURVIVAL, POOLED_CELLS, FLEXIBLE, INCOMPLETE, PRODUCTS, COHORTS)
+FEATURES = (SURVIVAL, POOLED_CELLS, FLEXIBLE, INCOMPLETE, PRODUCTS, COHORTS, SUBSAMPLES)

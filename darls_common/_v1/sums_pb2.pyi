@@ -14,11 +14,13 @@ class Subset(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     SUBSET_TRAINING: _ClassVar[Subset]
     SUBSET_HELD_OUT: _ClassVar[Subset]
     SUBSET_EXPERIMENT: _ClassVar[Subset]
+    SUBSET_SUBSAMPLE: _ClassVar[Subset]
 SUBSET_ALL: Subset
 SUBSET_RESAMPLE: Subset
 SUBSET_TRAINING: Subset
 SUBSET_HELD_OUT: Subset
 SUBSET_EXPERIMENT: Subset
+SUBSET_SUBSAMPLE: Subset
 
 class Coding(_message.Message):
     __slots__ = ("centres", "whiteners", "margins", "filling", "products")

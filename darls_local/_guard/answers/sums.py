@@ -1,39 +1,40 @@
 """Answering a batch of sums: every group is read and judged before any row is touched."""
 
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Any
+from itertools import groupby
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from darls_common._errors import InputError
 from darls_common._glm import Floats, wire
-from darls_common._sums.design import Design
 from darls_common._sums.kind import Exposure, Kind, require
 from darls_common._sums.kinds import KINDS
-from darls_common._sums.parts import Part, Parts
+from darls_common._sums.parts import Parts
 from darls_common._sums.problems import Problems
 from darls_common._sums.rows import Rows
 from darls_common._v1 import sums_pb2
-from darls_local._compute.partition import is_large, partition
-from darls_local._compute.passes import Job, Passes
-from darls_local._compute.shards import Recipe, shards_of
+from darls_local._compute.passes import Job
 from darls_local._compute.threads import Engine, Threads
-from darls_local._guard.answers.draws import RowWeights
+from darls_local._guard.answers.coded import CodedRows
 from darls_local._guard.answers.imputations import filled
-from darls_local._guard.answers.part_draws import PartDraws
+from darls_local._guard.answers.subsamples import subsample, thinning_of
 from darls_local._guard.disclosure import limits
 from darls_local._guard.older import kind_of
 from darls_local._guard.policy import Policy
-from darls_local._memory import fits_in_memory
 
 # Problems are taken in jobs whose largest array has about this many values, to stay in cache.
 _PART_VALUES = 2**16
-# With fewer rows a sum is mostly the interpreter's work, which threads cannot share.
-_ROWS_FOR_THREADS = 20_000
 # Only a hopeless trial point has sums this large, and a masked sum cannot hold larger ones.
 _CEILING = 9e14
 _ONE_THREAD = Threads()
+
+
+class _Group(NamedTuple):
+    thinning: int
+    kind: Kind[Any]
+    problems: Problems
+    exposure: Exposure
 
 
 class Sums:
@@ -45,7 +46,6 @@ class Sums:
         secret: bytes,
         engine: Engine = _ONE_THREAD,
     ) -> None:
-        self._threads = engine.threads
         self._coding = wire.unpack_coding(coding, rows.variables)
         self._policy = policy
         # Once glibc has freed a block this large it keeps smaller ones for reuse. Otherwise each
@@ -60,23 +60,16 @@ class Sums:
             with np.errstate(all="ignore"):
                 rows = filled(rows, coding, policy, secret)
         self.nbytes = 8 * rows.count * self._coding.size
-        self._passes: Passes | None = None
-        if is_large(rows):
-            parts, draws = partition(rows), PartDraws.of(rows, secret)
-            frugal = engine.is_local and not fits_in_memory(self.nbytes)
-            recipe = Recipe(self._coding, policy.min_cell, draws, frugal)
-            self._passes = Passes(engine.hold(shards_of(parts, recipe)), recipe, len(parts))
-            rows = parts[0].rows  # only to divide the work by
-        self._design = Design(rows, self._coding, policy.min_cell)
-        self._coded = False
-        self._parts = Parts([Part(self._design, RowWeights(rows, secret).of)])
+        self._imputed, self._secret, self._engine = rows, secret, engine
+        self._all = CodedRows(rows, self._coding, policy.min_cell, secret, engine)
+        self._subsample = 1, self._all  # the latest, with its thinning
 
     def answer(self, method: str, batch: sums_pb2.Batch) -> tuple[Floats, list[str]]:
         """The summand, and the variables that it speaks of."""
         # An overflow can only come from absurd coefficients, and is caught below.
         with np.errstate(all="ignore"):
             groups = self._read(method, batch)
-            for _, problems, exposure in groups:
+            for *_, problems, exposure in groups:
                 limits.check_problems(
                     problems, exposure, self._rows.count, self._policy, self._people
                 )
@@ -90,37 +83,41 @@ class Sums:
         names += [name for own in followed for name in own.columns if name not in names]
         return values.clip(-_CEILING, _CEILING), names
 
-    def _read(
-        self, method: str, batch: sums_pb2.Batch
-    ) -> list[tuple[Kind[Any], Problems, Exposure]]:
+    def _read(self, method: str, batch: sums_pb2.Batch) -> list[_Group]:
         require(0 < len(batch.groups) <= 2**12, "a batch needs from 1 to 4096 groups")
         groups, room = [], wire.MAX_REPLY_VALUES
         for group in batch.groups:
             if (kind := KINDS.get(kind_of(group, method))) is None:
                 raise InputError("the request names no known kind of sum")
+            thinning, group = thinning_of(group, kind.name)
             problems = kind.read(group, batch, self._coding)
             room -= int(kind.sizes(group, self._coding).sum())
             require(room >= 0, "the reply would be too large; split the batch")
-            groups.append((kind, problems, kind.exposure(problems, self._coding)))
+            groups.append(_Group(thinning, kind, problems, kind.exposure(problems, self._coding)))
         return groups
 
-    def _compute_all(self, groups: list[tuple[Kind[Any], Problems, Exposure]]) -> list[Floats]:
+    def _compute_all(self, groups: list[_Group]) -> list[Floats]:
         """The jobs do not depend on the number of threads, so neither does any bit of a sum."""
-        jobs: list[Job] = []
-        for kind, problems, exposure in groups:
-            step = max(1, _PART_VALUES // kind.workspace(problems, self._design))
-            for start in range(0, len(problems), step):
-                some = problems if step >= len(problems) else problems.part(start, start + step)
-                jobs.append(partial(self._compute, kind, some, exposure))
-        if self._passes:
-            return self._passes.run(jobs)
-        if self._threads == 1 or self._design.count < _ROWS_FOR_THREADS:
-            return [job(self._parts) for job in jobs]
-        # The very first job codes the table, which all others then share.
-        first = [] if self._coded else [jobs[0](self._parts)]
-        self._coded = True
-        with ThreadPoolExecutor(self._threads) as workers:
-            return [*first, *workers.map(lambda job: job(self._parts), jobs[len(first) :])]
+        values: list[Floats] = []
+        for thinning, alike in groupby(groups, lambda group: group.thinning):
+            rows, jobs = self._coded_rows(thinning), list[Job]()
+            for _, kind, problems, exposure in alike:
+                step = max(1, _PART_VALUES // kind.workspace(problems, rows.design))
+                for start in range(0, len(problems), step):
+                    some = problems if step >= len(problems) else problems.part(start, start + step)
+                    jobs.append(partial(self._compute, kind, some, exposure))
+            values += rows.run(jobs)
+        return values
+
+    def _coded_rows(self, thinning: int) -> CodedRows:
+        if thinning == 1:
+            return self._all
+        latest, coded = self._subsample
+        if latest != thinning:
+            rows = subsample(self._imputed, thinning, self._policy, self._secret)
+            coded = CodedRows(rows, self._coding, self._policy.min_cell, self._secret, self._engine)
+            self._subsample = thinning, coded
+        return coded
 
     def _compute(
         self, kind: Kind[Any], problems: Problems, exposure: Exposure, parts: Parts
