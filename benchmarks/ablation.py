@@ -59,6 +59,13 @@ RULES = {
         _FITTED[:2],
         {"_fitting.dane.FirstRounds.from_null": _unchanged},
     ),
+    "strong": Rule("A rival start from strong edges", _FITTED, _tuning(STRONG_EDGE=0)),
+    "dense": Rule("Higher penalties in dense graphs", ("cut-products-uneven",), _tuning(SPARSE=99)),
+    "gamma": Rule("γ above ½", _MISFIT, _tuning(GAMMA_RISE=0)),
+    "latent": Rule(
+        "Latent variables", ("cut",), {"_modelling.latent_choice.may_be_latent": lambda _: 0}
+    ),
+    "products": Rule("Products", ("products",), {"_modelling.product_choice._MOST_COLUMNS": 0}),
     "budget": Rule("The budget of work", ("tables",), _tuning(BUDGET=math.inf)),
     "screen": Rule(
         "Screening parents by the covariance and Wald's test",

@@ -30,6 +30,7 @@ _DEPARTURES = (
     *("heavy-tails", "zero-inflated", "detection-limit", "rounded", "codes"),
     *("interactions", "heteroscedastic", "linear+visits"),
 )
+_HARDER = ("cut", "products", "uneven", "cut-or-itself", "synergies", "cut-products-uneven+random")
 _GAPS = [
     f"{model}+{gaps}"
     for model in ("skewed", "logistic", "all-mixed")
@@ -61,6 +62,7 @@ EXPERIMENTS = {
     "formulas": Experiment(cohort_study, variants=("formulas",), fixed_runs=5, alone=True),
     "larger": Experiment(recover_graph, _RANKS, ("insurance", "hailfinder"), _SHAPES, quick=()),
     "departures": Experiment(recover_graph, _RANKS, _PAIR, _DEPARTURES),
+    "harder": Experiment(recover_graph, (*_RANKS, "miic"), _PAIR, _HARDER, quick=()),
     "wide": Experiment(
         recover_graph, ("darls", "flop-limited", "flop-padded"), ("random-500",), quick=()
     ),

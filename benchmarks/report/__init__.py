@@ -38,6 +38,8 @@ def write_report(results: Results, page: Path, destination: Path) -> None:
     agreement = {"Distance from statsmodels": "distance", "Ratio of widths": "width"}
     blocks = {
         "shapes": graphs.distance_table(measures, _SHAPES),
+        "harder": graphs.distance_table(measures, {"harder": "{}"}),
+        "harder-skeleton": graphs.distance_table(measures, {"harder": "{}"}, "skeleton"),
         "gaps": graphs.distance_table(measures, {"gaps": "{}"}),
         "gaps-more": graphs.distance_table(measures, {"gaps-more": "{}"}),
         "wide": graphs.distance_table(measures, {"wide": "500 variables, 300 rows"}),

@@ -42,6 +42,8 @@ class Measures:
             return pd.DataFrame()
         text = {"network": str, "variant": str}
         frame = pd.read_csv(path, dtype=text, index_col="replicate").fillna(dict.fromkeys(text, ""))
+        if {"false", "missing"} <= set(frame):
+            frame["skeleton"] = frame["false"] + frame["missing"]
         networks = EXPERIMENTS[experiment].networks
         frame = frame[(frame.variant == variant) & frame.network.isin(networks)]
         return frame[frame.index.map(frame.index.value_counts()) == len(networks)]

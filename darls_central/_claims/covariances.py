@@ -24,4 +24,4 @@ def tests_on(graph: Graph, by_child: Sequence[tuple[Floats, float]]) -> Dependen
     own = [coding.columns_of([coding.term(j, curved=False)])[1:] for j in nodes]
     whole = [coding.columns_of([coding.term(j, j in curved)])[1:] for j in nodes]
     covariances, rows = zip(*by_child, strict=True)
-    return Dependence(covariances, rows, own, whole, graph.sample.inflation)
+    return Dependence(covariances, rows, own, whole, Penalties.of(graph.sample).inflation)

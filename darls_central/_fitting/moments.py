@@ -5,9 +5,11 @@ from typing import Self
 
 import numpy as np
 
+from darls_central._fitting.latent import Latent
 from darls_central._fitting.newton import NullModel
 from darls_central._fitting.pool import Pool
 from darls_central._fitting.tasks import gather
+from darls_central._graphs.sets import VariableSet
 from darls_common._glm import Floats, wire
 from darls_common._sums.kinds.moments import MOMENTS
 from darls_common._sums.problems import EVERY_ROW, Draw, Problem
@@ -35,12 +37,17 @@ class SampleMoments:
     everything: Moments
     moments: tuple[Moments, ...]  # by node: its rows are those in which no experiment set it
     inflation: Floats | None = None  # of each pair's edge, where gaps or people call for it
+    latent: Latent | None = None
     fixed_dispersions: dict[int, float] = field(default_factory=dict)
     _nulls: dict[int, NullModel] = field(default_factory=dict)
 
     @property
     def rows(self) -> float:
         return self.everything.rows
+
+    @property
+    def latent_variables(self) -> VariableSet:
+        return self.latent.variables if self.latent else 0
 
     def with_gaussian_variance(self, variance: float) -> Self:
         """One residual variance, in the user's units, for all Gaussian nodes."""

@@ -11,7 +11,7 @@ from darls_central._fitting.exchange import Exchange
 from darls_central._fitting.newton import Newton, NullModel
 from darls_central._fitting.prior import Prior
 from darls_central._graphs.parents import Parents
-from darls_central._graphs.sets import mask_of
+from darls_central._graphs.sets import VariableSet, mask_of
 from darls_common._glm import Floats, wire
 from darls_common._glm.coding import Coding
 
@@ -45,6 +45,11 @@ class Pool:
         self.site_count = len(sites)
         self.widths: list[int] = coding.widths[:-1].tolist()  # by term
         self.splined = mask_of(j for j in coding.ranked if self.widths[j] > 1)
+        # The term of each pair's product.
+        self.products = {
+            mask_of({term % coding.count for term in pair}): coding.product(*pair)
+            for pair in coding.products
+        }
         self.level_counts: list[int] = coding.level_counts[:-1].tolist()
         # Rounding must not carry a coefficient past a site's own check.
         self.max_coefficient = 0.999 * min(site.limits.max_coefficient for site in sites)
@@ -59,7 +64,12 @@ class Pool:
         self.unconverged, self.capped = troubles.unconverged, troubles.capped
 
     def terms(self, parents: Parents) -> list[int]:
-        return [self.coding.term(j, bool(parents.curved >> j & 1)) for j in parents.members]
+        """One for each parent, and then those of their products that the coding holds."""
+        terms = [self.coding.term(j, bool(parents.curved >> j & 1)) for j in parents.members]
+        return terms + [self.products[pair] for pair in parents.products if pair in self.products]
+
+    def pairs_within(self, variables: VariableSet) -> list[VariableSet]:
+        return [pair for pair in self.products if not pair & ~variables]
 
     def parameters(self, node: int, terms: Sequence[int]) -> int:
         """Of the additive model."""

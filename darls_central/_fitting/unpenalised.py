@@ -129,7 +129,7 @@ def carried_over(old: Problem, old_coding: Coding, new: Problem, coding: Coding)
         known, before = np.zeros((coding.size, known.shape[1])), known
         known[0] = before[0]
         for j in old_coding.variable_of[list(old.parents)].tolist():
-            if old_coding.own_widths[j] == coding.own_widths[j]:
+            if j < coding.count and old_coding.own_widths[j] == coding.own_widths[j]:
                 known[coding.own(j)] = before[old_coding.own(j)]
     return new._replace(coefficients=known[coding.columns_of(new.parents)], shape=old.shape)
 
@@ -156,7 +156,7 @@ async def parent_norms(
 ) -> dict[int, float]:
     """By parent: the norm of its standardised coefficients."""
     pool, coding = sample.pool, sample.pool.coding
-    variables = coding.variable_of[list(parents)].tolist()
+    variables = [j for j in coding.variable_of[list(parents)].tolist() if j < coding.count]
     if not sample.moments[node].rows:
         return dict.fromkeys(variables, 0.0)
     if pool.parameters(node, parents) > pool.max_parameters:
@@ -170,6 +170,7 @@ def norms_of(problem: Problem, coding: Coding) -> dict[int, float]:
     return {
         parent: float(np.linalg.norm(problem.coefficients[owners == parent]))
         for parent in coding.variable_of[list(problem.parents)].tolist()
+        if parent < coding.count
     }
 
 

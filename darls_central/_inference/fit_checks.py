@@ -60,7 +60,9 @@ async def check_fit(
 
     second, third, fourth = answer.powers / rows
     curvature = {
-        coding.variables[j].name: pattern(added[2 + place]) for place, j in enumerate(squared)
+        coding.variables[j].name: pattern(added[2 + place])
+        for place, j in enumerate(squared)
+        if j < coding.count
     }
     return FitCheck(
         unexplained=scale if family.quadratic else None,
@@ -117,8 +119,7 @@ def concerns(
     elif check.miscalibration > _LEAST_GAIN and family.link_name == "inverse":
         yield (
             "is predicted poorly at its ends",
-            "Its causes may multiply it:"
-            + str(study_fix(name, family="gaussian", transform="log")),
+            "Its causes may multiply it:" + str(study_fix(name, family="gamma_log")),
         )
     elif check.miscalibration > _LEAST_GAIN and not (family.quadratic or family.categorical):
         yield (

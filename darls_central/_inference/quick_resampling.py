@@ -77,14 +77,16 @@ async def resample_moments(
         numbers = range(first, min(first + step, resamples))
         draws = [Draw(), *(Draw(sums_pb2.SUBSET_RESAMPLE, number) for number in numbers)]
         whole, *drawn = await gather(take_sample(pool, draw, by_site) for draw in draws)
-        whole = replace(whole, fixed_dispersions=main.sample.fixed_dispersions)
+        latent = main.sample.latent
+        latent = latent and latent.recoded(pool, whole.everything.covariance, whole.rows)
+        whole = replace(whole, fixed_dispersions=main.sample.fixed_dispersions, latent=latent)
         screen = CovarianceScorer(
             CovarianceScores(whole, penalties),
             plan.constraints,
             plan.site_effects if by_site else "none",
         )
         matrices = _matrices(whole, drawn, model.session.together)
-        exact = all(family.quadratic for family in pool.coding.families)
+        exact = latent or all(family.quadratic for family in pool.coding.families)
         search = (_ByCovariance if exact else _ByKnownModels)(screen, main, matrices)
         for place, number in enumerate(numbers):
             found.append(_labelled(main, plan.constraints, await search.graph(place, number)))

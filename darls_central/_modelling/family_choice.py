@@ -44,7 +44,10 @@ def family_of_whole_numbers(agreed: AgreedVariable, histogram: Histogram) -> str
     logs = np.log(ratios).cumsum(axis=2) - np.log(ratios) - _SIZES * np.log1p(means / _SIZES)
     expected = np.exp(logs).cumsum(axis=2)[:, :, cuts[compared].astype(int)]
     misfit = np.abs(expected - shares[compared]).max(axis=2, initial=0).min()
-    fits = misfit < _MOST_MISFIT + 1 / math.sqrt(histogram.counts.sum())
+    # A dial's settings are spread evenly from 0, and so up to twice their mean.
+    even = np.minimum(np.ceil(cuts[compared]) / (2 * agreed.mean + 1), 1)
+    as_dial = np.abs(even - shares[compared]).max(initial=0)
+    fits = misfit < _MOST_MISFIT + 1 / math.sqrt(histogram.counts.sum()) and misfit <= as_dial
     return "negative_binomial" if fits else "gaussian"
 
 

@@ -104,7 +104,9 @@ class Model:
         """
         numbers = [j for j in curved if j in self.margins and not self.variables[j].level_counts]
         margins = {j: replace(self.margins[j], beside_units=True) for j in numbers}
-        return replace(self, margins=margins) if self.margins else self
+        return (
+            replace(self, margins=margins, products=()) if self.margins or self.products else self
+        )
 
     @cached_property
     def coding(self) -> Coding:

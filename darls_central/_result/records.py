@@ -28,7 +28,8 @@ class VariableRecord(Record):
     intervened: bool = False
     differs_by_site: bool = False
     gaps: int = 0  # rows used that have no value of it
-    wild_cells: int = 0  # so far from the rest that the search took them for slips
+    wild_cells: int = 0  # so far from the rest that the search took them for outliers
+    latent: bool = False  # its edges are those of a measurement that it records in levels
 
     @property
     def graded(self) -> bool:
@@ -120,6 +121,15 @@ class FitCheck(Record):
     concerns: list[str] = []  # in words, where the fit is poor
 
 
+class Interaction(Record):
+    """Two parents act through their product. `weight` is the norm of its standardised block."""
+
+    first: str
+    second: str
+    weight: float
+    sign: int | None = None  # of its coefficient, where it has just one
+
+
 class NodeModel(Record):
     """
     One variable given its parents. `coefficients` is always the additive fit; where the search
@@ -130,12 +140,15 @@ class NodeModel(Record):
     variable: str
     parents: list[str]
     link: Literal["identity", "logit", "log", "inverse"]
-    effect_scale: Literal["slope", "odds ratio", "rate ratio", "hazard ratio", "slope of 1/mean"]
+    effect_scale: Literal[
+        "slope", "odds ratio", "rate ratio", "hazard ratio", "mean ratio", "slope of 1/mean"
+    ]
     coefficients: list[Coefficient]
     dispersion: float | None = None
     table: list[TableRow] | None = None
     separated: bool = False  # the parents predict some level perfectly
     curves: list[Curve] = []  # `coefficients` has these parents too, as if they were straight
+    interactions: list[Interaction] = []  # `coefficients` leaves these out
     fit: FitCheck | None = None
 
 

@@ -80,6 +80,7 @@ def assemble_result(
                 intervened=agreed.intervened,
                 gaps=round(agreed.gaps),
                 wild_cells=_wild_cells(findings).get(node, 0),
+                latent=bool(graph.sample.latent_variables >> node & 1),
                 differs_by_site=graph.parents[node].by_site,
             )
             for node, agreed in zip(listed, agreement.variables, strict=True)

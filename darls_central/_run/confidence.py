@@ -25,7 +25,7 @@ def with_confidence(findings: Findings, stages: Stages) -> Findings:
         rng = Random(f"{settings.seed} {draw.subset} {draw.number}")
         drawn = await take_sample(sample.pool, draw, plan.site_effects != "none")
         return await findings.preset.search(
-            replace(drawn, inflation=sample.inflation), plan, rng, watcher
+            replace(drawn, inflation=sample.inflation, latent=sample.latent), plan, rng, watcher
         )
 
     if settings.folds and not stages.out_of_time():

@@ -7,6 +7,7 @@ from darls_central._fitting.tasks import gather, spawn
 from darls_central._inference.coefficients import Described, Warm, describe_node
 from darls_central._inference.curves import fit_curves
 from darls_central._inference.fit_checks import check_fit, concerns
+from darls_central._inference.interactions import interactions_of
 from darls_central._modelling import imputation as gaps
 from darls_central._modelling.family_choice import find_plain_counts
 from darls_central._modelling.final_imputation import with_final_imputation
@@ -58,9 +59,8 @@ async def describe_graph(checked: Checked, settled: Specified, graph: Graph) -> 
         warm = Warm(fit, graph.sample.pool.coding) if fit else None
         straight = await describe_node(session, sample, node, parents, warm)
         found, weights = await curves[node]
-        return Described(
-            straight.model.model_copy(update={"curves": found}), straight.weights | weights
-        )
+        forms = {"curves": found, "interactions": interactions_of(graph.sample, node, parents, fit)}
+        return Described(straight.model.model_copy(update=forms), straight.weights | weights)
 
     described, advice = await gather(map(describe, nodes)), dict[tuple[str, str], list[int]]()
     for node, check in enumerate(await asked):

@@ -11,14 +11,16 @@ from darls_central._fitting.redundancy import check_redundancy, same_ranks
 from darls_central._modelling import imputation as gaps
 from darls_central._modelling.model import Model, Session
 from darls_central._modelling.specification import Specified, specify_model
+from darls_central._modelling.terms import with_terms
 from darls_central._run.checks import make_plan
+from darls_central._run.latent import declared_latent, tell_of_latent
 from darls_central._run.presets import Preset
 from darls_central._run.stages import Stages
 from darls_central._search.plan import Plan
 from darls_central._study.file import Study
 from darls_central._study.settings import Settings
 from darls_common._progress import Progress
-from darls_common._spec.features import FLEXIBLE
+from darls_common._spec.features import FLEXIBLE, GAMMA_LOG
 from darls_common._sums.problems import Draw
 
 
@@ -29,6 +31,7 @@ class Checked:
     plan: Plan
     agreed: Specified
     flexible: bool
+    latent: dict[int, bool]  # as the study declares
 
 
 async def check_study(
@@ -58,6 +61,8 @@ async def check_study(
         stages.show,
     )
     model = Model.as_agreed(session)
+    if any(agreed.variable.family == GAMMA_LOG for agreed in model.variables):
+        sites.abilities.require("The family `gamma_log`", GAMMA_LOG)
     if behind:
         model = _as_first_released(model, flexible, sites, stages.progress)
     if not extended and (
@@ -85,7 +90,9 @@ async def check_study(
     )
     if preset.settles_duplicates:
         plan = replace(plan, constraints=plan.constraints.without_rivalry(duplicates))
-    return Checked(plan, Specified(model, sample, imputed=filled), flexible and not behind)
+    flexible = flexible and not behind
+    latent = declared_latent(model, study, settings, flexible)
+    return Checked(plan, Specified(model, sample, imputed=filled), flexible, latent)
 
 
 async def choose_model(checked: Checked, stages: Stages) -> tuple[Plan, Specified]:
@@ -98,7 +105,13 @@ async def choose_model(checked: Checked, stages: Stages) -> tuple[Plan, Specifie
             changed.setdefault(after.variable.family, []).append(after.variable.name)
     for family, names in changed.items():
         stages.progress.note(f"The pooled fit prefers {family} for {listed(sorted(names), 30)}.")
-    return replace(plan, constraints=plan.constraints.without_rivalry(twins)), settled
+    plan = replace(plan, constraints=plan.constraints.without_rivalry(twins))
+    if settled.model.session.weak_prior:  # the paper's score knows neither
+        settled, doubtful = await with_terms(
+            settled, plan, checked.latent, checked.flexible, stages
+        )
+        tell_of_latent(settled.sample, checked.latent, doubtful, stages.progress)
+    return plan, settled
 
 
 def _as_first_released(

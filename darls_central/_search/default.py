@@ -20,12 +20,14 @@ from darls_central._search.orders.annealing import anneal, cooling
 from darls_central._search.orders.ordering import Ordering, permitted_order
 from darls_central._search.plan import Graph, Plan, Watcher, above_threshold
 from darls_central._search.scores.penalised import PenalisedScorer, Penalty
+from darls_central._search.scores.penalties import Penalties
 from darls_central._search.scores.stepwise import LikelihoodScorer
 from darls_central._search.stages import strength
 from darls_central._search.stages.directions import orient
+from darls_central._search.stages.latent import held_around
 from darls_central._search.stages.proposals import Proposals
 from darls_central._search.stages.slight_curves import with_new_curves, with_slight_curves
-from darls_central._search.stages.start import find_start
+from darls_central._search.stages.start import by_strong_edges, find_start
 
 _BISECTIONS = 12
 
@@ -34,7 +36,10 @@ async def search(sample: SampleMoments, plan: Plan, rng: Random, watcher: Watche
     watcher.begin("start")
     screen, start = await find_start(sample, plan, rng, watcher)
     sample, scorer = screen.covariance.sample, LikelihoodScorer.after(screen, plan.warm_starts)
-    scorer.hurried = watcher.out_of_time
+    exchange = sample.pool.exchange
+    dense = screen.covariance.penalties.parameter > Penalties.of(sample).parameter
+    last_round = exchange.rounds + (tuning.DENSE_ROUNDS if dense else math.inf)
+    scorer.hurried = lambda: exchange.rounds >= last_round or watcher.out_of_time()
     offset = sum(map(sample.base_cost, range(len(sample.moments))))
 
     # Line 1. The extended BIC chooses the parents, so λ is 0 unless the user gives one.
@@ -53,18 +58,29 @@ async def search(sample: SampleMoments, plan: Plan, rng: Random, watcher: Watche
         trace.append((ordering.score + offset) / sample.rows)
         watcher.step()
 
-    first = await Ordering.of(scorer, start.order, start.parents)
+    constraints = scorer.constraints
+    if latent := sample.latent_variables:
+        scorer = replace(scorer, constraints=held_around(latent, start.parents, constraints))
+    starts = [start]
+    if not (exact or latent or plan.order) and tuning.STRONG_EDGE:
+        starts.append(await by_strong_edges(screen, start, rng, watcher))
+    rivals = await gather(Ordering.of(scorer, each.order, each.parents) for each in starts)
+    first = min(rivals, key=lambda rival: round(rival.score - rivals[0].score))
     temperatures = cooling(*tuning.TEMPERATURES, steps)
-    best = await anneal(first, Proposals(scorer), temperatures, rng, watch, watcher.out_of_time)
+    best = await anneal(first, Proposals(scorer), temperatures, rng, watch, scorer.hurried)
+    scorer.hurried = watcher.out_of_time
 
     # Line 10: refine the graph of the best order.
     watcher.begin("refine")
     scorer, best = await with_new_curves(scorer, best)
+    scorer = replace(scorer, constraints=constraints)
     if plan.edges is not None:
         best = await _resized(scorer, best, plan.edges, rng)
     parents, directions = await orient(scorer, await _thresholded(scorer, best.parents, plan))
     scorer, parents = await with_slight_curves(scorer, parents)
     scores = await gather(scorer.score(*family) for family in enumerate(parents))
+    size = len(edges_of(parents))
+    path = path or [LambdaPoint(penalty=0.0, bic=2 * (sum(scores) + offset), edges=size)]
     return Graph(
         sample=sample,
         order=permitted_order(best.order, parents, plan.constraints),

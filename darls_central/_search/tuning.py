@@ -11,8 +11,8 @@ RESOLUTION = 0.05
 
 # --- The extended BIC
 
-# Its γ where there are as many variables as rows or more.
-CROWDED_GAMMA = 1.5
+# Its γ is ½, and up to this much more.
+GAMMA_RISE = 1.0
 # In nats a row: what a curve must gain beyond its parameters before it may move the order. Ties,
 # uneven noise and interactions all look like slight curves in some wrong direction.
 RARE_CURVE = 0.1
@@ -23,9 +23,13 @@ COMMON_SHARE = 0.05
 # Edges for each variable. Beyond this, most stand in for misfit, and the penalties rise in step.
 SPARSE = 2.5
 MOST_SURCHARGE = 3.0
+# True fits find slight gains without end in such a graph, so they get only this many rounds.
+DENSE_ROUNDS = 30
 
 # --- Annealing by true fits
 
+# In nats a row. A rival start leaves out the edges that misfit could explain.
+STRONG_EDGE = 0.004
 STEPS = 4
 # In nats. The start is already good, so the annealing begins cold.
 TEMPERATURES = (1.0, 0.1)

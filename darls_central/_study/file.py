@@ -87,6 +87,7 @@ class Declaration(Section):
     missing_as_level: bool = False
     merge: dict[Label, tuple[Label, ...]] = Field(default_factory=dict)
     transform: Literal["log"] | None = None
+    latent: bool | None = None  # it stands for a measurement that was cut; None asks the data
     # Of a time to an event.
     time: str = ""
     event: str = ""

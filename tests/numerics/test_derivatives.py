@@ -57,6 +57,11 @@ CASES = {
         lambda rng: rng.poisson(3, size=(1, ROWS)),
         lambda eta, y, _: stats.poisson.logpmf(y[0], np.exp(eta[0])),
     ),
+    "gamma_log": (
+        1,
+        lambda rng: rng.gamma(2, size=(1, ROWS)),
+        lambda eta, y, phi: stats.gamma.logpdf(y[0], 1 / phi, scale=phi * np.exp(eta[0])),
+    ),
     "gamma": (
         1,
         lambda rng: rng.gamma(3, size=(1, ROWS)),

@@ -1,7 +1,7 @@
 """report.html, a single page that needs no network, and the picture that it leads with."""
 
 from darls_central._result.records import ResultRecord
-from darls_central._result.report import fit, sections
+from darls_central._result.report import fit, forms, sections
 from darls_central._result.report import missing_values as gaps
 from darls_central._result.report.effects import Effects
 from darls_central._result.report.flow import flow_section
@@ -29,6 +29,8 @@ def render_report(result: ResultRecord) -> str:
         ("untestable", "Not testable", gaps.not_testable(result)),
         ("missed", "Near misses", sections.missed_pairs(result)),
         ("curves", "Curves", fit.curves(result)),
+        ("interactions", "Interactions", forms.interactions(result)),
+        ("latent", "Cut measurements", forms.latent_variables(result)),
         ("effects", "Direct effects", effects.section()),
         ("fit", "Fit", fit.fit_checks(result)),
         ("validation", "Cross-validation", sections.validation(result)),

@@ -40,6 +40,7 @@ class PackedProblem(_Record):
 
     _fields_ = (
         ("variables", c_int32),
+        ("ordered", c_int32),
         ("columns", c_int32),
         ("site_effects", c_int32),
         ("max_parents", c_int32),
@@ -57,6 +58,7 @@ class PackedProblem(_Record):
         ("edge_penalties", _DOUBLES),
         ("spline_penalties", _DOUBLES),
         ("required", _BYTES),
+        ("factors", _INTEGERS),
         ("tiers", _INTEGERS),
     )
 

@@ -49,8 +49,14 @@ def pack(problem: Problem) -> tuple[PackedProblem, Floats]:
     required = _filled(problem.required, False, count, count).T.astype(bool)
     _insist(np.isfinite(edge_penalties[required]), "a required edge is forbidden")
 
+    factors, ordered = np.reshape(problem.factors, (-1, 2)), count - len(problem.factors)
+    _insist(np.isin(factors, range(ordered)), "a product's factor does not exist")
+    _insist(~required[:, ordered:], "a product is required")
+
     packed = PackedProblem(
         variables=count,
+        ordered=ordered,
+        factors=factors,
         columns=starts[-1],
         site_effects=SITE_EFFECTS.index(problem.site_effects),
         max_parents=count if problem.max_parents is None else min(problem.max_parents, count),

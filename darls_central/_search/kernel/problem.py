@@ -38,6 +38,9 @@ class Problem:
     edge_penalties: Floats
     spline_penalties: Floats | None = None
     required: Flags | None = None
+    # The last variables are the products of these pairs. They have no place in the order, and may
+    # be a parent wherever both factors come earlier.
+    factors: Sequence[Sequence[int]] = ()
     tiers: Integers | None = None  # 0 for none. No variable precedes one of an earlier tier
     # A child that takes the site is scored within sites.
     site_effects: Literal["none", "all", "auto"] = "none"

@@ -57,10 +57,12 @@ def search_orders(
     if order is None:
         order = chain_of_correlations(packed)
         if start is not None:
-            order = with_parents_first(order, start.edges.T.astype(bool))
+            order = with_parents_first(
+                order, start.edges.T[: len(order), : len(order)].astype(bool)
+            )
     job = Job(
         keep_order=keep_order,
-        steps=perturbations(packed.variables, restarts),
+        steps=perturbations(packed.ordered, restarts),
         steps_done=0,
         memo_bytes=_MEMO_BYTES,
         seed=seed,

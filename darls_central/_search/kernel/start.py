@@ -18,9 +18,9 @@ def chain_of_correlations(problem: PackedProblem) -> list[int]:
     This is FLOP's start (arXiv:2510.04970): a Cholesky factorisation with the least pivot first.
     """
     arrays = problem.arrays
-    widths, rows = arrays["widths"], arrays["rows"]
+    widths, rows = arrays["widths"][: problem.ordered], arrays["rows"][: problem.ordered]
     firsts = widths.cumsum() - widths
-    columns = np.arange(widths.sum()) + np.repeat(arrays["starts"][:-1] - firsts, widths)
+    columns = np.arange(widths.sum()) + np.repeat(arrays["starts"][: len(widths)] - firsts, widths)
     matrix = arrays["matrices"][arrays["matrix_of"][rows.argmax(), 1]]
     matrix = matrix.take(columns, 0).take(columns, 1)
     # With few rows, the first variables would otherwise explain all the rest.
@@ -44,7 +44,8 @@ def chain_of_correlations(problem: PackedProblem) -> list[int]:
 def precedence(problem: PackedProblem) -> Flags:
     """[later, earlier]: the pairs that every order keeps."""
     tiers: Integers = problem.arrays["tiers"]
-    return np.logical_or(problem.arrays["required"], (tiers > 0) & (tiers < tiers[:, None]))
+    pairs = np.logical_or(problem.arrays["required"], (tiers > 0) & (tiers < tiers[:, None]))
+    return pairs[: problem.ordered, : problem.ordered]
 
 
 def with_parents_first(order: Sequence[int] | Integers, parents: Flags) -> list[int]:

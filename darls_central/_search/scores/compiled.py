@@ -1,16 +1,46 @@
 """The search on the covariance, put to the compiled kernel."""
 
+import itertools
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from darls_central._graphs.parents import Parents
-from darls_central._graphs.sets import from_flags, to_flags
+from darls_central._graphs.parents import NO_PARENTS, Parents
+from darls_central._graphs.sets import from_flags, mask_of, members, to_flags
 from darls_central._search import kernel
 from darls_central._search.scores.stepwise import CovarianceScorer
 
 
 def kernel_problem(scorer: CovarianceScorer) -> kernel.Problem:
+    """The products follow the variables, as further ones that can only be parents."""
+    problem, covariance = _without_products(scorer), scorer.covariance
+    pool, count = covariance.sample.pool, covariance.count
+    if not (extra := len(pool.products)):
+        return problem
+    penalties = np.pad(problem.edge_penalties, (0, extra), constant_values=np.inf)
+    for place, pair in enumerate(pool.products, count):
+        for child, permitted in enumerate(scorer.constraints.permitted):
+            if not pair & ~permitted:
+                penalties[place, child] = covariance.product_penalty(child, pair)
+    columns = [pool.coding.columns_of([term])[1:] for term in pool.products.values()]
+    padded: dict[str, Any] = {
+        name: np.pad(value, (0, extra))
+        for name, value in vars(problem).items()
+        if isinstance(value, np.ndarray)
+    }
+    padded["edge_penalties"] = penalties
+    return replace(
+        problem,
+        **padded,
+        straight=[*problem.straight, *columns],
+        splines=[*(problem.splines or ()), *[()] * extra],
+        factors=[*map(members, pool.products)],
+    )
+
+
+def _without_products(scorer: CovarianceScorer) -> kernel.Problem:
     covariance, constraints = scorer.covariance, scorer.constraints
     sample, nodes = covariance.sample, range(covariance.count)
     coding, matrices = sample.pool.coding, list(covariance.matrices)
@@ -49,11 +79,15 @@ def search_compiled(
     progress: Callable[[float], None] | None = None,
 ) -> tuple[list[int], list[Parents]]:
     """The best order, and its graph."""
-    warm = None
+    warm, pairs = None, [*map(mask_of, problem.factors)]
+    count, none = len(problem.straight) - len(pairs), [NO_PARENTS] * len(pairs)
     if start is not None:
-        edges = _as_matrix([parents.variables for parents in start])
-        curved = _as_matrix([parents.curved for parents in start])
-        warm = kernel.Graph(edges, curved, np.array([parents.by_site for parents in start]))
+        edges = _as_matrix([parents.variables for parents in (*start, *none)])
+        for place, pair in enumerate(pairs, count):
+            edges[place, :count] = [pair in parents.products for parents in start]
+        curved = _as_matrix([parents.curved for parents in (*start, *none)])
+        by_site = np.array([parents.by_site for parents in (*start, *none)])
+        warm = kernel.Graph(edges, curved, by_site)
     found = kernel.search_orders(
         problem,
         order=order,
@@ -63,13 +97,16 @@ def search_compiled(
         seconds=seconds,
         progress=progress,
     )
-    columns = zip(
-        found.graph.edges.T, found.graph.by_site.tolist(), found.graph.curved.T, strict=True
-    )
-    graph = [
-        Parents(from_flags(edges), by_site, from_flags(curved_ones))
-        for edges, by_site, curved_ones in columns
-    ]
+    edges, curved, by_site = found.graph
+    graph = []
+    for child in range(count):
+        own = (from_flags(each[:count, child]) for each in (edges, curved))
+        parents = Parents(next(own), bool(by_site[child]), next(own))
+        for pair in itertools.compress(pairs, edges[count:, child]):
+            # A product comes with its factors, if there is room for them.
+            wider = parents._replace(variables=parents.variables | pair).toggled(pair)
+            parents = wider if wider.size <= (problem.max_parents or count) else parents
+        graph.append(parents)
     return found.order.tolist(), graph
 
 

@@ -35,12 +35,14 @@ def with_noise(sample: SampleMoments, moments: Moments) -> tuple[Floats, Floats]
     """
     The covariance, and that within sites. A category that others determine would score without
     bound as a Gaussian. This much noise bounds it, and is too little to show as a dependence.
+    A latent variable's column is that of the measurement beneath it.
     """
     coding = sample.pool.coding
     noise = np.diag(
         np.where(coding.level_counts[coding.owners] > 0, sample.rows**-0.5, _LEAST_VARIANCE)
     )
-    return moments.covariance + noise, moments.within_sites + noise
+    both = moments.covariance + noise, moments.within_sites + noise
+    return sample.latent.beneath(*both) if sample.latent else both
 
 
 class CovarianceScores:
@@ -58,7 +60,9 @@ class CovarianceScores:
         self._spline_widths = coding.block_widths - coding.own_widths
         # Adding up by this gives each variable's own columns, and then each one's splines.
         ends = (coding.block_starts + coding.own_widths)[coding.owners]
-        self._parts = (coding.owners + self.count * (np.arange(coding.size) >= ends))[1:]
+        parts = coding.owners + self.count * (np.arange(coding.size) >= ends)
+        self._blocks = slice(1, 1 + coding.block_widths.sum())  # the products come after
+        self._parts = parts[self._blocks]
         self.matrices = matrices or {
             moments: with_noise(sample, moments)
             for moments in dict.fromkeys((sample.everything, *sample.moments))
@@ -93,6 +97,13 @@ class CovarianceScores:
         return penalty * self._spline_widths + (
             0 if penalties.surcharges is None else penalties.surcharges[node]
         )
+
+    def product_penalty(self, node: int, pair: VariableSet) -> float:
+        pool, penalties = self.sample.pool, self.penalties
+        size = pool.coding.own_widths[node] * pool.widths[pool.products[pair]]
+        inflation = max(penalties.factor(node, j) for j in members(pair))
+        own = (penalties.parameter * size + penalties.parent) * inflation
+        return float(own + penalties.product_surcharge)
 
     def sites_differ(self) -> bool:
         """Whether any variable shifts by site: on its own, or given all the others."""
@@ -142,11 +153,14 @@ class CovarianceScores:
         # Score tests for the others, and Wald tests for the parents. A block's mean variance
         # stands for its covariance, which keeps them cheap and blind to the reference level.
         costs = np.concatenate([self.edge_penalties(node), self.spline_penalties(node)])
-        totals = (np.bincount(self._parts, each[1:], len(costs)) for each in (explained, spare))
+        totals = (
+            np.bincount(self._parts, each[self._blocks], len(costs)) for each in (explained, spare)
+        )
         widths = np.concatenate([pool.coding.own_widths, self._spline_widths])
         gains = scale * widths * next(totals) / np.maximum(next(totals), 1e-9)
         taken = [*parents.members, *(self.count + j for j in members(parents.curved))]
         score = half_rows * misfit + costs[taken].sum() + parents.by_site * self.site_penalty(node)
+        score += sum(self.product_penalty(node, pair) for pair in parents.products)
         smaller = self._smaller(
             parents, (scale * used).tolist(), precision.diagonal().tolist(), costs
         )
@@ -157,7 +171,7 @@ class CovarianceScores:
         self, parents: Parents, uses: list[float], uncertainties: list[float], costs: Floats
     ) -> list[Parents]:
         pool, found, end = self.sample.pool, [], 0
-        for parent, term in zip(parents.members, pool.terms(parents), strict=True):
+        for parent, term in zip(parents.members, pool.terms(parents), strict=False):
             start, end = end, end + pool.widths[term]
             splines = costs[self.count + parent] * parents.is_curved(parent)
             options = [(start, costs[parent] + splines, parents.minus(parent))]

@@ -23,17 +23,21 @@ class Penalties(NamedTuple):
     inflation: Floats | None = None
     # By child and parent: what a curved edge costs beyond its parameters.
     surcharges: Floats | None = None
+    product_surcharge: float = 0.0  # likewise for a product
 
     @classmethod
     def of(cls, sample: SampleMoments) -> "Penalties":
         # A false parent has p chances to be picked. Half of log p is the extended BIC's cost, and
         # unlike a higher penalty for parameters it is no harder on variables with many levels.
         count = len(sample.moments)
-        # A ranked variable has two tries, straight and curved. And with few rows for each variable,
-        # the chances grow faster than the pairs do.
-        share = (1 + len(sample.pool.coding.ranked) / count) / 2
-        share += (tuning.CROWDED_GAMMA - share) * min(count / sample.rows, 1)
-        return cls(math.log(sample.rows) / 2, share * math.log(count), sample.inflation)
+        # It rises with the share of pairs that are both ranked, whose misfit offers false parents,
+        # and where few rows are left for each variable.
+        rise = max((len(sample.pool.coding.ranked) / count) ** 2, min(count / sample.rows, 1))
+        share = 0.5 + tuning.GAMMA_RISE * rise
+        inflation = sample.inflation
+        if sample.latent and (further := sample.latent.inflation) is not None:
+            inflation = further if inflation is None else further * inflation
+        return cls(math.log(sample.rows) / 2, share * math.log(count), inflation)
 
     @property
     def edge(self) -> float:
@@ -52,22 +56,25 @@ class Penalties(NamedTuple):
         penalty = self._of_parameters(pool, node, parents, parameters)
         if self.surcharges is not None and parents.curved:
             penalty += float(self.surcharges[node, members(parents.curved)].sum())
-        return penalty
+        return penalty + len(parents.products) * (self.parent + self.product_surcharge)
 
     def with_curve_surcharge(self, sample: SampleMoments, nats_a_row: float) -> "Penalties":
         """
         Ties, uneven noise and interactions all curve a measurement's score, and a wrong order can
-        turn that into a gain. So a curve must be strong to move the order.
+        turn that into a gain. So a curve or a product must be strong to move the order.
         """
         coding = sample.pool.coding
-        if not sample.pool.splined:
+        if not (sample.pool.splined or sample.pool.products):
             return self
         children = [
             family.quadratic * moments.rows
             for family, moments in zip(coding.families, sample.moments, strict=True)
         ]
         splined = to_flags(sample.pool.splined, coding.count)
-        return self._replace(surcharges=nats_a_row * np.outer(children, splined))
+        return self._replace(
+            surcharges=nats_a_row * np.outer(children, splined),
+            product_surcharge=nats_a_row * sample.rows,
+        )
 
     def without_surcharge_on(self, known: Sequence[VariableSet]) -> "Penalties":
         """Curves in these parents, by child, cost no more than their parameters."""
@@ -81,7 +88,10 @@ class Penalties(NamedTuple):
     def _of_parameters(self, pool: Pool, node: int, parents: Parents, parameters: float) -> float:
         if self.inflation is None:
             return self.parameter * parameters + self.parent * (parents.size + parents.by_site)
-        sizes = [pool.coding.predictors[node] * pool.widths[term] for term in pool.terms(parents)]
+        sizes = [
+            pool.coding.predictors[node] * pool.widths[term]
+            for term in pool.terms(parents)[: parents.size]
+        ]
         edges = self.inflation[node, parents.members] @ (
             self.parameter * np.array(sizes) + self.parent
         )

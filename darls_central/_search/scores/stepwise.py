@@ -36,9 +36,8 @@ class _Stepwise:
         allowed = before & self.constraints.permitted[node]
         kept = previous.within(allowed)
         by_site = kept.by_site if self.site_effects == "auto" else self.site_effects == "all"
-        return Parents(
-            kept.variables | self.constraints.required[node], by_site, kept.curved
-        ), allowed
+        variables = kept.variables | self.constraints.required[node]
+        return Parents(variables, by_site, kept.curved, kept.products), allowed
 
     def at(self, penalties: Penalties) -> Self:
         old = self.covariance
@@ -46,6 +45,10 @@ class _Stepwise:
 
     def site_options(self) -> list[bool]:
         return {"none": [False], "all": [True], "auto": [False, True]}[self.site_effects]
+
+    def _toggles(self, parents: Parents) -> list[Parents]:
+        """With one product more, or one fewer."""
+        return [*map(parents.toggled, self.covariance.sample.pool.pairs_within(parents.variables))]
 
     def _droppable(self, node: int, parents: Parents) -> list[int]:
         return members(parents.variables & ~self.constraints.required[node])
@@ -87,6 +90,7 @@ class CovarianceScorer(_Stepwise):
         required = self.constraints.required[node]
         yield from (option for option in now.smaller if not required & ~option.variables)
         yield from self._permitted(node, now.larger[: now.gains], allowed)
+        yield from self._toggles(parents)
         if self.site_effects == "auto":
             yield parents.with_site(not parents.by_site)
 
@@ -151,7 +155,7 @@ class LikelihoodScorer(_Stepwise):
         del larger[tuning.MOST_ADDITIONS :]
         score, penalties = await self.score(node, parents), self.covariance.penalties
         smaller = await self._smaller(node, parents)
-        rivals = smaller + self._with_site_switched(node, parents) + larger
+        rivals = smaller + self._with_site_switched(node, parents) + self._toggles(parents) + larger
         rough = [(rival, self.fits.rough(node, rival, parents, penalties)) for rival in rivals]
         guesses = [
             (self.fits.score(node, rival, await fit, penalties), rival) for rival, fit in rough
@@ -204,9 +208,14 @@ class LikelihoodScorer(_Stepwise):
 def _combined(parents: Parents, neighbours: list[Parents]) -> Parents:
     """With all their changes at once, which saves the rounds of making them one by one."""
     variables = by_site = curved = 0
+    products: set[VariableSet] = set()
     for other in neighbours:
         variables |= other.variables ^ parents.variables
         by_site |= other.by_site ^ parents.by_site
         curved |= other.curved ^ parents.curved
+        products |= {*other.products} ^ {*parents.products}
     variables ^= parents.variables
-    return Parents(variables, parents.by_site != by_site, (curved ^ parents.curved) & variables)
+    pairs = tuple(sorted(products ^ {*parents.products}))
+    return Parents(variables, parents.by_site != by_site, curved ^ parents.curved, pairs).within(
+        variables
+    )

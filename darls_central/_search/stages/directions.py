@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
@@ -45,7 +46,14 @@ async def orient(
     open_edges = [edge for edge, label in labels.items() if label not in ("structure", "knowledge")]
     chosen, leads = list(parents), dict[Arc, float]()
     for masks, gaps in await gather(
-        _weigh(scorer, parents, component) for component in _components(open_edges)
+        _weigh(scorer, parents, component)
+        for component in _components(open_edges)
+        # True fits cannot judge the models around a latent variable.
+        if not any(
+            (parents[j].variables | 1 << j) & sample.latent_variables
+            for edge in component
+            for j in edge
+        )
     ):
         for node, mask in masks.items():
             chosen[node] = mask
@@ -98,17 +106,15 @@ async def _weigh(
     options = {parents[node].by_site for node in nodes}
     options |= {False} if scorer.site_effects == "auto" else set()
     families = dict.fromkeys((node, dag[node]) for dag in dags for node in nodes)
-    splined = scorer.covariance.sample.pool.splined
+    pool = scorer.covariance.sample.pool
 
     def forms(node: int, mask: VariableSet) -> list[Parents]:
         """A curved edge may be curved the other way round too."""
         kept = parents[node].curved & mask
-        turned = mask_of(j for j in members(mask & splined) if parents[j].is_curved(node))
-        return [
-            Parents(mask, site, curved_ones)
-            for site in options
-            for curved_ones in {kept, kept | turned}
-        ]
+        turned = mask_of(j for j in members(mask & pool.splined) if parents[j].is_curved(node))
+        # A product may be too, among the parents that a turn brings together.
+        products = {parents[node].within(mask).products, tuple(sorted(pool.pairs_within(mask)))}
+        return [Parents(mask, *form) for form in product(options, {kept, kept | turned}, products)]
 
     asked = {
         (node, mask): spawn(scorer.best_of(node, forms(node, mask), parents[node]))

@@ -1,8 +1,9 @@
-"""Curves that are too slight to move the order or to direct an edge, but are still worth having."""
+"""Curves and products that are too slight to move the order or direct an edge, but worth having."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
+from darls_central._fitting.tasks import gather
 from darls_central._graphs.parents import Parents
 from darls_central._search import tuning
 from darls_central._search.orders.ordering import Ordering
@@ -24,7 +25,9 @@ async def with_new_curves(
             choice = await chooser.choose(node, ordering.before[node], old[node])
             added[node] = choice.parents.variables & ~old[node].variables
             curved = choice.parents.curved & (old[node].curved | added[node])
-            choices[node] = choice._replace(parents=choice.parents._replace(curved=curved))
+            products = old[node].within(choice.parents.variables).products
+            strong = choice.parents._replace(curved=curved, products=products)
+            choices[node] = choice._replace(parents=strong)
     scorer = scorer.at(penalties.without_surcharge_on(added))
     return scorer, Ordering(scorer, ordering.order, choices)
 
@@ -32,14 +35,20 @@ async def with_new_curves(
 async def with_slight_curves(
     scorer: LikelihoodScorer, graph: Sequence[Parents]
 ) -> tuple[LikelihoodScorer, list[Parents]]:
-    """Once the edges stand, a measurement takes every curve that is worth its parameters."""
+    """Once the edges stand, a node takes every curve or product that is worth its parameters."""
     sample, penalties, graph = scorer.covariance.sample, scorer.covariance.penalties, list(graph)
     if penalties.surcharges is None:
         return scorer, graph
     edges = tuple(parents.variables for parents in graph)
     fixed = replace(scorer.constraints, permitted=edges, required=edges)
+    penalties = penalties._replace(product_surcharge=0.0)
     chooser = replace(scorer, constraints=fixed).at(penalties.without_surcharge_on(edges))
-    for node, family in enumerate(sample.pool.coding.families):
-        if family.quadratic:
-            graph[node] = (await chooser.choose(node, edges[node], graph[node])).parents
-    return scorer.at(penalties.without_surcharge_on([parents.curved for parents in graph])), graph
+    nodes = [
+        node
+        for node, family in enumerate(sample.pool.coding.families)
+        if family.quadratic or sample.pool.pairs_within(edges[node])
+    ]
+    choices = await gather(chooser.choose(node, edges[node], graph[node]) for node in nodes)
+    for node, choice in zip(nodes, choices, strict=True):
+        graph[node] = choice.parents
+    return scorer.at(penalties.without_surcharge_on([each.curved for each in graph])), graph

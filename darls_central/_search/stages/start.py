@@ -106,7 +106,7 @@ async def _best_on_covariance(
     sample, penalties = scorer.covariance.sample, scorer.covariance.penalties
     scorer = scorer.at(penalties.with_curve_surcharge(sample, tuning.RARE_CURVE))
     best = await order_by_covariance(scorer, rng, watcher)
-    curves = sum(parents.curved.bit_count() for parents in best.parents)
+    curves = sum(parents.curved.bit_count() + len(parents.products) for parents in best.parents)
     if curves > tuning.COMMON_SHARE * len(edges_of(best.parents)):
         scorer = scorer.at(penalties.with_curve_surcharge(sample, tuning.COMMON_CURVE))
         best = await order_by_covariance(scorer, rng, watcher, near=best)
@@ -116,6 +116,15 @@ async def _best_on_covariance(
         )
         best = await order_by_covariance(scorer, rng, watcher, PILOT_RESTARTS, best)
     return scorer, best
+
+
+async def by_strong_edges(
+    scorer: CovarianceScorer, near: Ordering, rng: Random, watcher: Watcher
+) -> Ordering:
+    """A rival start. A node that is not Gaussian misfits, and a wrong order can gain by that."""
+    penalties, rows = scorer.covariance.penalties, scorer.covariance.sample.rows
+    strong = scorer.at(penalties._replace(parent=penalties.parent + tuning.STRONG_EDGE * rows))
+    return await order_by_covariance(strong, rng, watcher, PILOT_RESTARTS, near)
 
 
 def _common_variance(sample: SampleMoments, nodes: list[int], graph: list[Parents]) -> float:

@@ -3,6 +3,7 @@
 from darls_common._glm.families.base import Family, Scaling
 from darls_common._glm.families.bernoulli import Bernoulli
 from darls_common._glm.families.gamma import Gamma
+from darls_common._glm.families.gamma_log import GammaLog
 from darls_common._glm.families.gaussian import Gaussian
 from darls_common._glm.families.multinomial import Multinomial
 from darls_common._glm.families.negative_binomial import NegativeBinomial
@@ -23,5 +24,6 @@ FAMILIES: dict[str, Family] = {
         Ordinal(),
         NegativeBinomial(),
         Survival(),
+        GammaLog(),
     )
 }

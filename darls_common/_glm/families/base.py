@@ -17,6 +17,11 @@ from darls_common._glm import Floats
 # A mean at the edge of its range has no finite link.
 LEAST_MEAN = 1e-9
 
+Link = Literal["identity", "logit", "log", "inverse"]
+EffectScale = Literal[
+    "slope", "odds ratio", "rate ratio", "hazard ratio", "mean ratio", "slope of 1/mean"
+]
+
 
 @dataclass(frozen=True)
 class Scaling:
@@ -46,8 +51,8 @@ class Family(ABC):
     name: str
     # A family of the first release that reads the same values, for sites that know no other.
     stand_in: str
-    link_name: Literal["identity", "logit", "log", "inverse"]
-    effect_scale: Literal["slope", "odds ratio", "rate ratio", "hazard ratio", "slope of 1/mean"]
+    link_name: Link
+    effect_scale: EffectScale
     categorical = False
     ordered = False  # its levels have an order
     needs = ""  # of its values, in words

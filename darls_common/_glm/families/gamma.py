@@ -5,19 +5,21 @@ import math
 import numpy as np
 
 from darls_common._glm import Floats
-from darls_common._glm.families.base import LEAST_MEAN, ScalarFamily, Scaling
+from darls_common._glm.families.base import LEAST_MEAN, EffectScale, Link, ScalarFamily, Scaling
+
+_SAFE_PREDICTOR = 0.01
 
 
 class Gamma(ScalarFamily):
     """η is 1 / mean: the paper's −θ."""
 
     name = "gamma"
-    link_name = "inverse"
-    effect_scale = "slope of 1/mean"
+    link_name: Link = "inverse"
+    effect_scale: EffectScale = "slope of 1/mean"
     needs = "values above 0"
     dispersed = True
     in_units = True
-    safe_predictor: float = 0.01
+    safe_predictor: float | None = _SAFE_PREDICTOR
     # Below this, −log goes on as its Taylor parabola: finite, but too steep to hold an optimum.
     _KNOT = 1e-9
     # Where the link is wrong, η nears 0 in a few rows, and their draws would swamp all the rest.
@@ -39,7 +41,7 @@ class Gamma(ScalarFamily):
         return 1 / np.maximum(eta, self._KNOT) ** 2
 
     def means(self, eta: Floats) -> Floats:
-        return 1 / np.maximum(eta, self.safe_predictor)
+        return 1 / np.maximum(eta, _SAFE_PREDICTOR)
 
     def draw(self, eta: Floats, dispersion: Floats | float, rng: np.random.Generator) -> Floats:
         means = 1 / np.maximum(eta, self._LEAST_DRAWN_PREDICTOR)

@@ -9,7 +9,7 @@
 #include "kernel.h"
 
 static int is_parent(const Family *family, int variable) {
-    for (int i = 0; i < family->edge_count; i++)
+    for (int i = 0; i < family->plain_count; i++)
         if (family->edges[i].parent == variable) return 1;
     return 0;
 }
@@ -20,11 +20,11 @@ static int mark_compelled(Walker *walker, const Family *family, const Family *la
     uint8_t *own = walker->compelled + pair(problem, family->child, 0);
     const uint8_t *theirs = walker->compelled + pair(problem, last->child, 0);
     int all = 0;
-    for (int i = 0; i < last->edge_count; i++)
+    for (int i = 0; i < last->plain_count; i++)
         all |= theirs[last->edges[i].parent] && !is_parent(family, last->edges[i].parent);
-    for (int i = 0; i < family->edge_count; i++)
+    for (int i = 0; i < family->plain_count; i++)
         all |= family->edges[i].parent != last->child && !is_parent(last, family->edges[i].parent);
-    for (int i = 0; i < family->edge_count; i++) {
+    for (int i = 0; i < family->plain_count; i++) {
         int parent = family->edges[i].parent;
         own[parent] = all || (parent != last->child && theirs[parent]);
     }
@@ -34,13 +34,13 @@ static int mark_compelled(Walker *walker, const Family *family, const Family *la
 /* Any variable of a group that open edges join can be its source. For trees that is exact. */
 double log_class_size(Walker *walker) {
     const Ordering *now = &walker->now;
-    int count = walker->scorer.problem.variables;
+    int count = walker->scorer.problem.ordered;
     int32_t *source = walker->groups, *size = walker->groups + count;
     double total = 0;
     for (int place = 0; place < count; place++) {
         int child = now->order[place], last = -1;
         const Family *family = now->families[child];
-        for (int i = 0; i < family->edge_count; i++)
+        for (int i = 0; i < family->plain_count; i++)
             if (last < 0 || now->rank[family->edges[i].parent] > now->rank[last])
                 last = family->edges[i].parent;
         source[child] = child;

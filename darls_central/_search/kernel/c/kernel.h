@@ -11,7 +11,8 @@ typedef enum { NO_SITES, ALL_SITES, AUTO_SITES } SiteEffects;
 
 /* Filled by packing.py, field for field. Tables of pairs are indexed [child][parent]. */
 typedef struct {
-    int32_t variables, columns, site_effects, max_parents;
+    /* The variables from `ordered` up are products, which serve only as parents. */
+    int32_t variables, ordered, columns, site_effects, max_parents;
     double ridge;      /* already on every matrix's diagonal */
     double resolution; /* scores that differ by less are a tie */
     /* Variable j owns the columns from starts[j] to starts[j + 1], the straight ones first. */
@@ -23,6 +24,7 @@ typedef struct {
     const double *rows, *fixed_variances, *site_penalties;
     const double *edge_penalties, *spline_penalties;
     const uint8_t *required;
+    const int32_t *factors; /* [product][2] */
     const int32_t *tiers; /* 0 for none. Every order keeps the tiers in turn */
 } Problem;
 
@@ -42,6 +44,7 @@ typedef struct Family {
     uint64_t key;
     double score;
     int32_t child, by_site, edge_count, move_count, columns;
+    int32_t plain_count; /* of the edges, those that are no products */
     Edge *edges; /* by rising parent */
     Move *moves; /* those that gain; in a family beyond its limits, those that shrink it */
     uint64_t concerns[]; /* a bit for each parent, and for each variable that would be a gain */
@@ -111,6 +114,13 @@ static inline int concerns(const Family *family, int variable) {
 
 static inline size_t pair(const Problem *problem, int child, int parent) {
     return (size_t)child * problem->variables + parent;
+}
+
+/* A product stands where the later of its factors does. */
+static inline int rank_of(const Problem *problem, const int32_t *rank, int variable) {
+    if (variable < problem->ordered) return rank[variable];
+    const int32_t *factors = problem->factors + 2 * (variable - problem->ordered);
+    return rank[factors[0]] > rank[factors[1]] ? rank[factors[0]] : rank[factors[1]];
 }
 
 static inline int in_earlier_tier(const Problem *problem, int variable, int other) {

@@ -100,12 +100,18 @@ static Family *remember(Scorer *scorer, const Family *draft) {
     char *memory = reserve(scorer, head + edges + moves);
     Family *family = (Family *)memory;
     *family = *draft;
+    family->plain_count = 0;
     family->edges = memcpy(memory + head, draft->edges, edges);
     family->moves = memcpy(memory + head + edges, draft->moves, moves);
     for (int i = 0; i < family->edge_count + family->move_count; i++) {
         int move = i - family->edge_count;
         int variable = move < 0 ? family->edges[i].parent : family->moves[move].edge.parent;
-        family->concerns[variable >> 6] |= (uint64_t)1 << (variable & 63);
+        int product = variable - scorer->problem.ordered;
+        family->plain_count += move < 0 && product < 0;
+        for (int k = 0; k < 2; k++) {
+            int factor = product < 0 ? variable : scorer->problem.factors[2 * product + k];
+            family->concerns[factor >> 6] |= (uint64_t)1 << (factor & 63);
+        }
     }
     if (++scorer->family_count > scorer->bucket_count) double_buckets(scorer);
     link_family(scorer, family);

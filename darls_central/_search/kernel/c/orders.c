@@ -19,8 +19,8 @@ static void adopt(Walker *walker, Family *family) {
     if (family == old) return;
     walker->now.families[family->child] = family;
     add_to_agenda(agenda, family->child);
-    for (int i = 0; i < old->edge_count; i++) add_to_agenda(agenda, old->edges[i].parent);
-    for (int i = 0; i < family->edge_count; i++) add_to_agenda(agenda, family->edges[i].parent);
+    for (int i = 0; i < old->plain_count; i++) add_to_agenda(agenda, old->edges[i].parent);
+    for (int i = 0; i < family->plain_count; i++) add_to_agenda(agenda, family->edges[i].parent);
 }
 
 void refit(Walker *walker, int child) {
@@ -40,7 +40,7 @@ static void walk(Walker *walker, int variable, int way, Stop *best) {
     int32_t *rank = walker->now.rank, home = rank[variable], extra_edges = 0;
     Family *own = walker->now.families[variable];
     double increase = 0;
-    for (int place = home / 2 + way; place >= 0 && place < problem->variables; place += way) {
+    for (int place = home / 2 + way; place >= 0 && place < problem->ordered; place += way) {
         int other = walker->now.order[place];
         if (in_earlier_tier(problem, way > 0 ? variable : other, way > 0 ? other : variable)) break;
         Family *theirs = walker->passed[other] = walker->now.families[other];

@@ -9,11 +9,13 @@ static int outranks(const Move *move, const Move *other) {
 }
 
 /* The best move that the order allows, of those that rank below `tried`. */
-static const Move *next_move(const Family *family, const int32_t *rank, const Move *tried) {
+static const Move *next_move(const Problem *problem, const Family *family, const int32_t *rank,
+                             const Move *tried) {
     const Move *best = NULL, *end = family->moves + family->move_count;
     int limit = rank[family->child];
     for (const Move *move = family->moves; move < end; move++)
-        if (rank[move->edge.parent] < limit && (!best || move->gain > best->gain) &&
+        if ((!best || move->gain > best->gain) &&
+            rank_of(problem, rank, move->edge.parent) < limit &&
             (!tried || outranks(tried, move)))
             best = move;
     return best;
@@ -28,7 +30,7 @@ static Family *trimmed(Scorer *scorer, Family *family, const int32_t *rank, int 
     while (!is_within_limits(scorer, family)) {
         int crowded = family->edge_count > scorer->problem.max_parents;
         const Move *move = NULL;
-        do move = next_move(family, rank, move);
+        do move = next_move(&scorer->problem, family, rank, move);
         while (move && (move->edge.parent == spared || (crowded && move->edge.shape != ABSENT)));
         if (!move) break;
         family = family_with(scorer, family, move->edge);
@@ -43,7 +45,7 @@ static int is_better(const Scorer *scorer, const Family *family, const Family *o
 static Family *descend(Scorer *scorer, Family *family, const int32_t *rank) {
     const Move *move = NULL;
     int failures = 0;
-    while (failures < MOST_FAILED_MOVES && (move = next_move(family, rank, move))) {
+    while (failures < MOST_FAILED_MOVES && (move = next_move(&scorer->problem, family, rank, move))) {
         Family *next = family_with(scorer, family, move->edge);
         next = trimmed(scorer, next, rank, move->edge.parent);
         if (is_within_limits(scorer, next) && is_better(scorer, next, family))
@@ -56,7 +58,7 @@ static Family *descend(Scorer *scorer, Family *family, const int32_t *rank) {
 static Family *without_later_parents(Scorer *scorer, Family *family, const int32_t *rank) {
     int count = 0;
     for (int i = 0; i < family->edge_count; i++)
-        if (rank[family->edges[i].parent] < rank[family->child])
+        if (rank_of(&scorer->problem, rank, family->edges[i].parent) < rank[family->child])
             scorer->edges[count++] = family->edges[i];
     if (count == family->edge_count) return family;
     return family_of(scorer, family->child, family->by_site, scorer->edges, count);

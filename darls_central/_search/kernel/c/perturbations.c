@@ -21,7 +21,7 @@ static void mark_carried(Walker *walker, int early, int late, Way way, int whole
     const Problem *problem = &walker->scorer.problem;
     const Ordering *now = &walker->now;
     int first = now->rank[early] / 2, last = now->rank[late] / 2, ahead = way == ADVANCE_LATE;
-    memset(walker->carried, 0, problem->variables);
+    memset(walker->carried, 0, problem->ordered);
     int extreme = ahead ? late : early; /* the first of those carried that has a tier */
     walker->carried[extreme] = 1;
     for (int i = 0; i <= last - first; i++) {
@@ -29,7 +29,7 @@ static void mark_carried(Walker *walker, int early, int late, Way way, int whole
         int child = family->child;
         if (in_earlier_tier(problem, ahead ? child : extreme, ahead ? extreme : child))
             walker->carried[child] = 1;
-        for (int k = 0; k < family->edge_count; k++) {
+        for (int k = 0; k < family->plain_count; k++) {
             int parent = family->edges[k].parent;
             int puller = ahead ? child : parent, pulled = ahead ? parent : child;
             if (!walker->carried[puller]) continue;
@@ -70,13 +70,13 @@ static void swap(Walker *walker, int one, int other) {
 
 void perturb(Walker *walker) {
     const Agenda *touched = &walker->agenda;
-    int count = walker->scorer.problem.variables;
+    int count = walker->scorer.problem.ordered;
     for (int left = 1 + draw(walker, MOST_TUCKS); left > 0; left--) {
         int variable = touched->count ? touched->variables[draw(walker, touched->count)]
                                       : draw(walker, count);
         const Family *family = walker->now.families[variable];
-        if (family->edge_count && draw(walker, TUCKS_FOR_EACH_SWAP)) {
-            int parent = family->edges[draw(walker, family->edge_count)].parent;
+        if (family->plain_count && draw(walker, TUCKS_FOR_EACH_SWAP)) {
+            int parent = family->edges[draw(walker, family->plain_count)].parent;
             tuck(walker, parent, variable, draw(walker, 2), 1);
         } else swap(walker, variable, draw(walker, count));
     }

@@ -56,7 +56,7 @@ static void copy_ordering(Ordering *to, const Ordering *from, size_t count) {
  * undone: a sweep that was undone for its class's sake would be made again without end.
  */
 static void keep_the_better(Search *search) {
-    int count = search->walker.scorer.problem.variables;
+    int count = search->walker.scorer.problem.ordered;
     double score = score_of(&search->walker.now, count) - log_class_size(&search->walker);
     if (!search->proposed || score < search->least) search->least = score;
     if (score <= search->least + search->walker.scorer.problem.resolution)
@@ -74,12 +74,12 @@ static void fit_next_child(Search *search) {
         if (shapes[parent]) scorer->edges[count++] = (Edge){parent, shapes[parent]};
     Family *start = family_of(scorer, child, search->job->by_site[child], scorer->edges, count);
     now->families[child] = best_family(scorer, start, now->rank);
-    if (search->fitted == scorer->problem.variables) keep_the_better(search);
+    if (search->fitted == scorer->problem.ordered) keep_the_better(search);
 }
 
 /* Repairing a perturbation costs more with each parent, so a dense graph gets fewer. */
 static int64_t affordable_steps(const Search *search) {
-    int count = search->walker.scorer.problem.variables;
+    int count = search->walker.scorer.problem.ordered;
     double edges = 0, sparse = SPARSE_EDGES_PER_VARIABLE * count;
     for (int j = 0; j < count; j++) edges += search->best.families[j]->edge_count;
     double share = edges > sparse ? sparse * sparse / (edges * edges) : 1;
@@ -90,7 +90,7 @@ static Status step(Search *search) {
     Scorer *scorer = &search->walker.scorer;
     Agenda *agenda = &search->walker.agenda;
     Job *job = search->job;
-    int count = scorer->problem.variables;
+    int count = scorer->problem.ordered;
     if (search->fitted < count) {
         fit_next_child(search);
         return search->fitted < count ? FITTING : SEARCHING;
@@ -120,7 +120,7 @@ static Status step(Search *search) {
 
 static void allocate(Search *search) {
     Scorer *scorer = &search->walker.scorer;
-    size_t count = scorer->problem.variables;
+    size_t count = scorer->problem.ordered;
     Ordering *now = &search->walker.now;
     open_scorer(scorer);
     now->order = resized(scorer, NULL, 2 * count * sizeof(int32_t));
@@ -132,7 +132,7 @@ static void allocate(Search *search) {
     search->walker.passed = resized(scorer, NULL, count * sizeof(Family *));
     search->walker.stretch = resized(scorer, NULL, count * sizeof(int32_t));
     search->walker.carried = resized(scorer, NULL, count);
-    search->walker.compelled = resized(scorer, NULL, count * count);
+    search->walker.compelled = resized(scorer, NULL, pair(&scorer->problem, count, 0));
     search->walker.groups = resized(scorer, NULL, 2 * count * sizeof(int32_t));
     for (size_t place = 0; place < count; place++) {
         now->order[place] = search->job->order[place];
@@ -162,7 +162,7 @@ EXPORTED int darls_advance(Search *search, int64_t work) {
 /* Not before the fitting is over. */
 EXPORTED void darls_report(Search *search) {
     const Problem *problem = &search->walker.scorer.problem;
-    int count = problem->variables;
+    int count = problem->ordered;
     double score = score_of(&search->walker.now, count) - log_class_size(&search->walker);
     int ahead = score < search->least - problem->resolution;
     const Ordering *best = ahead ? &search->walker.now : &search->best;
