@@ -24,7 +24,7 @@ COMMON_SHARE = 0.05
 SPARSE = 2.5
 MOST_SURCHARGE = 3.0
 # True fits find slight gains without end in such a graph, so they get only this many rounds.
-DENSE_ROUNDS = 30
+DENSE_ROUNDS = 20
 
 # --- Annealing by true fits
 
