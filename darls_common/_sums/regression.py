@@ -18,6 +18,8 @@ from darls_common._sums.parts import Parts, Weigher
 from darls_common._sums.problems import Problem, Problems, padded
 from darls_common._v1 import sums_pb2
 
+_PART_CELLS, _ALL_CELLS = 2**9, 2**15
+
 
 class Outline(NamedTuple):
     """What a group's problems have in common."""
@@ -106,12 +108,28 @@ def with_site_intercepts(problems: Problems, parts: Parts) -> Problems:
     held_out = problems.group.subset == sums_pb2.SUBSET_HELD_OUT
     subset = sums_pb2.SUBSET_TRAINING if held_out else None
 
+    def stack_of(design: Design, weigh: Weigher) -> Stack:
+        return design.smallest_stack(problems, weigh(problems, subset))
+
     def each(work: Callable[[Stack, Floats], Any]) -> list[Any]:
-        def on_part(design: Design, weigh: Weigher) -> Any:
-            stack = design.smallest_stack(problems, weigh(problems, subset))
+        def on_stack(stack: Stack) -> Any:
             return work(stack, stack.shared_predictor(problems.coefficients))
 
-        return parts.map(on_part)
+        if cells is not None:
+            return [on_stack(cells)]
+        return parts.map(lambda *part: on_stack(stack_of(*part)))
 
+    # A few cells from each part are all that it takes, so one pass serves every step.
+    most = parts.coding.level_counts[problems.parents].astype(float).prod(axis=1)
+    few = most.min() > 0 and most.max() <= min(_PART_CELLS, _ALL_CELLS / len(parts))
+    cells = _side_by_side(parts.map(stack_of)) if few else None
     solved = SiteIntercepts(site_intercepts.solve(each), 1 / len(parts))
     return replace(problems, site_intercepts=solved)
+
+
+def _side_by_side(stacks: Sequence[Stack]) -> Stack:
+    design, response, weights = (
+        np.concatenate([getattr(stack, name) for stack in stacks], axis=-1)
+        for name in ("design", "response", "weights")
+    )
+    return replace(stacks[0], design=design, response=response, weights=weights)

@@ -13,6 +13,8 @@ from darls_common._sums.rows import Rows
 
 # So that a problem's arrays stay in the processor's cache.
 PART_ROWS = 2**15
+# Categories alone are mostly tallied, 64 rows at a step, so their parts are this much larger.
+_FOR_TALLIES = 4
 # A table of fewer parts is summed whole.
 LEAST_PARTS = 4
 # The fields of `Rows` that number groups of rows, from 0 without a break.
@@ -40,7 +42,8 @@ def is_large(rows: Rows) -> bool:
 def partition(rows: Rows) -> list[RowsPart]:
     """Each part has all the rows of a run of people, wherever in the table they lie."""
     persons, order = rows.persons, None
-    count = max(rows.count // PART_ROWS, 1)
+    only_levels = all(variable.categorical for variable in rows.variables)
+    count = max(rows.count // (PART_ROWS * (_FOR_TALLIES if only_levels else 1)), 1)
     cuts = np.arange(count + 1) * rows.count // count
     if persons is not None:
         if (persons[1:] < persons[:-1]).any():

@@ -1,6 +1,7 @@
 # One large site: a daemon, and a Dask cluster that only it can reach. See docs/large-sites.md.
-#   DARLS_SITE=/etc/darls WORKERS=4 docker compose -f deploy/cluster/compose.yaml up --build
-# DARLS_SITE is the folder that `darls-local setup` wrote, with the table inside it.
+#   SITE=/srv/darls TABLE=/data/claims WORKERS=4 docker compose -f deploy/cluster/compose.yaml up
+# SITE is the folder that `darls-local setup` wrote, and TABLE the table that it names. Both are
+# absolute paths. The image's user, 10001, must own the first and be able to read the second.
 
 x-confined: &confined
   image: ${DARLS_CLUSTER_IMAGE:-darls:cluster}
@@ -57,14 +58,15 @@ services:
     depends_on: [scheduler, worker]
     environment:
       DARLS_TABLE: /site
-      DARLS_CERTS: /site/certs
+      DARLS_CERTS: /site/certs # for the health check
       DARLS_SCHEDULER: scheduler:8786
       DARLS_SCHEDULER_CERTS: /cluster
       DARLS_SPILL: /var/lib/darls
     mem_limit: ${SITE_MEMORY:-2g}
     ports: ["${DARLS_PORT:-50051}:50051"]
     volumes:
-      - ${DARLS_SITE:?name the site's folder}:/site:z
+      - ${SITE:?give the folder that setup wrote}:/site:z
+      - ${TABLE:?give the table}:${TABLE}:ro,z
       - certs:/cluster:ro
       - spill:/var/lib/darls
     networks: [cluster, outside]

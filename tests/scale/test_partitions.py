@@ -12,7 +12,7 @@ from darls_common._sums.problems import Draw, Problems
 from darls_common._v1 import sums_pb2
 from darls_local._compute import partition, passes
 from darls_local._compute.threads import Threads
-from darls_local._guard.answers import part_draws, sums
+from darls_local._guard.answers import coded, part_draws, sums
 from darls_local._guard.answers.part_draws import PartDraws
 from darls_local._guard.disclosure.selections import select_rows
 from darls_local._guard.policy import Policy
@@ -56,7 +56,7 @@ def answer(monkeypatch):
     def answer(rows, request, part_rows, engine=None, frugal=False, **rules):
         monkeypatch.setattr(partition, "PART_ROWS", part_rows or ROWS)
         monkeypatch.setattr(partition, "LEAST_PARTS", 1 if part_rows else 2)
-        monkeypatch.setattr(sums, "fits_in_memory", lambda _: not frugal)
+        monkeypatch.setattr(coded, "fits_in_memory", lambda _: not frugal)
         site = sums.Sums(rows, request.coding, Policy(**rules), b"secret", engine or Threads())
         return site.answer("Sums", request.batch)[0]
 
@@ -96,6 +96,21 @@ def test_resamples_folds_and_experiments_are_the_same_in_any_parts(table, answer
     assert whole != pytest.approx(answer(rows, request_of("Score", "Sums"), ROWS), rel=1e-4)
     for size in (37, 100, 299):
         assert answer(rows, request, size) == pytest.approx(whole, rel=1e-9)
+
+
+@pytest.mark.parametrize("node", [1, 3])
+def test_a_sites_intercept_beside_categories_is_the_same_in_any_parts(table, answer, node):
+    request = request_of(
+        "Curvature",
+        "Sums",
+        node=node,
+        parents=[2],
+        coefficients=np.array([[0.1], [0.2], [-0.3]]),
+        site_effects=True,
+    )
+    whole = answer(rows_of(table), request, None)
+    for size in (3, 100):
+        assert answer(rows_of(table), request, size) == pytest.approx(whole, rel=1e-7, abs=1e-7)
 
 
 def drawn(rows, subset, draw):

@@ -16,6 +16,10 @@ from darls_local._guard.answers.draws import RowWeights
 from darls_local._guard.answers.part_draws import PartDraws
 from darls_local._memory import fits_in_memory, working
 
+# Problems are taken in jobs whose largest array has about this many values, to stay in cache.
+_JOB_VALUES = 2**16
+# To tally a part is so quick that the interpreter's work for each job would outweigh it.
+_TALLY_VALUES = 2**20
 # With fewer rows a sum is mostly the interpreter's work, which threads cannot share.
 _ROWS_FOR_THREADS = 20_000
 
@@ -37,6 +41,11 @@ class CodedRows:
         self.design = Design(rows, coding, least_cell)
         self._coded = False
         self._whole = Parts([Part(self.design, RowWeights(rows, secret).of)])
+
+    def at_once(self, workspace: int) -> int:
+        """The problems in one job. A tally's workspace is no more than a weight for each row."""
+        tallies = self._passes is not None and workspace == self.design.count
+        return max(1, (_TALLY_VALUES if tallies else _JOB_VALUES) // workspace)
 
     def run(self, jobs: Sequence[Job]) -> list[Floats]:
         if self._passes:

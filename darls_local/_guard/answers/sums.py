@@ -23,8 +23,6 @@ from darls_local._guard.disclosure import limits
 from darls_local._guard.older import kind_of
 from darls_local._guard.policy import Policy
 
-# Problems are taken in jobs whose largest array has about this many values, to stay in cache.
-_PART_VALUES = 2**16
 # Only a hopeless trial point has sums this large, and a masked sum cannot hold larger ones.
 _CEILING = 9e14
 _ONE_THREAD = Threads()
@@ -102,7 +100,7 @@ class Sums:
         for thinning, alike in groupby(groups, lambda group: group.thinning):
             rows, jobs = self._coded_rows(thinning), list[Job]()
             for _, kind, problems, exposure in alike:
-                step = max(1, _PART_VALUES // kind.workspace(problems, rows.design))
+                step = rows.at_once(kind.workspace(problems, rows.design))
                 for start in range(0, len(problems), step):
                     some = problems if step >= len(problems) else problems.part(start, start + step)
                     jobs.append(partial(self._compute, kind, some, exposure))
