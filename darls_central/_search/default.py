@@ -28,6 +28,7 @@ from darls_central._search.stages.latent import held_around
 from darls_central._search.stages.proposals import Proposals
 from darls_central._search.stages.slight_curves import with_new_curves, with_slight_curves
 from darls_central._search.stages.start import by_strong_edges, find_start
+from darls_central._search.stages.subsample import after_subsample
 
 _BISECTIONS = 12
 
@@ -35,6 +36,7 @@ _BISECTIONS = 12
 async def search(sample: SampleMoments, plan: Plan, rng: Random, watcher: Watcher) -> Graph:
     watcher.begin("start")
     screen, start = await find_start(sample, plan, rng, watcher)
+    start, plan = await after_subsample(search, screen, start, plan, rng, watcher)
     sample, scorer = screen.covariance.sample, LikelihoodScorer.after(screen, plan.warm_starts)
     exchange = sample.pool.exchange
     dense = screen.covariance.penalties.parameter > Penalties.of(sample).parameter

@@ -6,17 +6,19 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from darls_central import learn
 from darls_central._graphs.parents import Parents
 from darls_central._search.stages import subsample as stage
 from darls_common._errors import InputError, RefusedError
 from darls_common._sums.problems import Draw
 from darls_common._v1 import sums_pb2
+from darls_local._guard.answers import sums
 from darls_local._guard.answers.subsamples import subsample
 from darls_local._guard.disclosure.selections import select_rows
 from darls_local._guard.policy import Policy
 from darls_local._tables import open_table
 from tests.security.test_every_kind import request_of
-from tests.support.clinics import SCHEMA, write_clinics
+from tests.support.clinics import SCHEMA, write_clinic, write_clinics
 from tests.support.serving import ask, site_for, summand
 
 
@@ -57,3 +59,19 @@ def test_open_edges_turn_to_suit_the_order_and_settled_ones_do_not():
         graph = SimpleNamespace(parents=chain, directions=dict.fromkeys([(0, 1), (1, 2)], label))
         turned = stage._nearest_equivalent(graph, position=[2, 1, 0])
         assert [each.variables for each in turned] == expected
+
+
+def test_the_result_is_that_of_all_rows(tmp_path, monkeypatch):
+    files = [write_clinic(tmp_path / f"{seed}.csv", seed, rows=6000) for seed in range(2)]
+    whole = learn(files, bootstrap=0)
+    drawn = []
+    monkeypatch.setattr(stage, "SUBSAMPLE_UNITS", 1200)
+    monkeypatch.setattr(
+        sums, "subsample", lambda *given: drawn.append(given[1]) or subsample(*given)
+    )
+    found = learn(files, bootstrap=0)
+    assert drawn == [10, 10]
+    weights = [{(e.source, e.target): e.weight for e in each.edges} for each in (found, whole)]
+    assert weights[0] == pytest.approx(weights[1], rel=1e-3)
+    learn(files, bootstrap=0, steps=4)
+    assert len(drawn) == 2

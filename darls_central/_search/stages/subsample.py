@@ -53,7 +53,8 @@ async def after_subsample(
 ) -> tuple[Ordering, Plan]:
     """The start and the plan to go on with. A user's own options for the search take all rows."""
     sample = screen.covariance.sample
-    exact = all(family.quadratic for family in sample.pool.coding.families)
+    # Where all are Gaussian, or some latent, the covariance of all rows decides.
+    exact = sample.latent or all(family.quadratic for family in sample.pool.coding.families)
     own = (plan.order, plan.strength, plan.steps, plan.edges, plan.alpha or None)
     if not plan.thinning or exact or sample.draw != Draw() or own != (None,) * len(own):
         return start, plan
@@ -83,4 +84,4 @@ def _nearest_equivalent(graph: Graph, position: Sequence[int]) -> list[Parents]:
         parent, child = turns[0]
         masks[child], masks[parent] = masks[parent], masks[parent] | 1 << child
     pairs = zip(masks, graph.parents, strict=True)
-    return [Parents(mask, old.by_site, old.curved & mask) for mask, old in pairs]
+    return [old.within(mask)._replace(variables=mask) for mask, old in pairs]
