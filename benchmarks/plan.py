@@ -110,7 +110,7 @@ EXPERIMENTS = {
         quick=("hepar2", "andes", "bootstrap", "masking"),
     ),
     "scale": Experiment(
-        scale.large_site, variants=(*scale.RUNS, "pass"), fixed_runs=1, alone=True, quick=("pass",)
+        scale.large_site, variants=("pass", *scale.RUNS), fixed_runs=1, alone=True, quick=("pass",)
     ),
     "subsample": Experiment(
         scale.subsample_ablation, networks=("child",), variants=scale.THINNED_CASES, fixed_runs=2

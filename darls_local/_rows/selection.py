@@ -216,7 +216,11 @@ class Selection:
         return MISSING if self.is_categorical(j) else np.nan
 
     def untransformed(self, j: int) -> NDArray[Any]:
-        values = self.all_values(j)[self.used]
+        values = self.all_values(j)
+        if not self.used.all():
+            values = values[self.used]
+        elif values.dtype.kind == "f":  # It may be the table's own.
+            values = values.copy()
         if j in self._blanked:
             values[self._blanked[j]] = self._gap(j)
         return values

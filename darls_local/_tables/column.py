@@ -50,6 +50,8 @@ class Column:
 
     @cached_property
     def counts(self) -> NDArray[np.intp]:
+        if self.codes.strides == (0,):  # as with plain numbers, where one code stands for all
+            return np.bincount(self.codes[:1], minlength=len(self.labels)) * len(self.codes)
         return np.bincount(self.codes, minlength=len(self.labels))
 
     def key(self, label: str, yes_no: bool = False) -> str:

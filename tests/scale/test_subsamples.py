@@ -4,6 +4,7 @@ from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from darls_central import learn
@@ -75,3 +76,34 @@ def test_the_result_is_that_of_all_rows(tmp_path, monkeypatch):
     assert weights[0] == pytest.approx(weights[1], rel=1e-3)
     learn(files, bootstrap=0, steps=4)
     assert len(drawn) == 2
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_beside_gaps_visits_an_experiment_a_time_to_an_event_and_a_policy(tmp_path, monkeypatch):
+    rng, rows, study = np.random.default_rng(0), 6000, ""
+    (tmp_path / "policy.toml").write_text("min_cell = 5")
+    (tmp_path / "site.toml").write_text('intervention_column = "set"')
+    for site in range(3):
+        age, trial = rng.normal(size=rows), rng.random(rows) < 0.2
+        treated = rng.logistic(size=rows) < np.where(trial, 0, 1.5 * age) + site / 2
+        days = rng.exponential(np.exp(treated - age / 2))
+        columns = {
+            "patient_id": np.arange(rows) // 2,
+            "age": np.where(rng.random(rows) < 0.05, np.nan, age),
+            "treated": treated.astype(int),
+            "days": days.clip(max=3),
+            "died": (days < 3).astype(int),
+            "set": np.where(trial, "treated", ""),
+        }
+        pd.DataFrame(columns).to_csv(tmp_path / f"{site}.csv", index=False)
+        study += f'[[sites]]\ndata = "{site}.csv"\npolicy = "policy.toml"\nconfig = "site.toml"\n'
+    study += '[variables.death]\nfamily = "survival"\ntime = "days"\nevent = "died"\n'
+    (tmp_path / "study.toml").write_text(study)
+    drawn = []
+    monkeypatch.setattr(stage, "SUBSAMPLE_UNITS", 1000)
+    monkeypatch.setattr(sums, "subsample", lambda *given: drawn.append(1) or subsample(*given))
+    found = learn(tmp_path / "study.toml", bootstrap=0)
+    assert len(drawn) == 3
+    arcs = {(edge.source, edge.target) for edge in found.edges}
+    assert arcs == {("age", "treated"), ("age", "death"), ("treated", "death")}

@@ -68,7 +68,7 @@ def test_dates_and_lines_keep_their_rows_when_totals_go(tmp_path):
     read = open_table(tmp_path / "ward.csv")
     assert "line 123 has 'lost'" in read.notices[-1]
     [chunk] = read.dates["seen"].texts.chunks
-    days = np.array(chunk.lines.decode().split("\n"))[chunk.indices]
+    days = np.array(chunk.lines.tobytes().decode().split("\n"))[chunk.indices]
     assert days.tolist() == table.seen[table.smoker.notna()].tolist()
 
 
