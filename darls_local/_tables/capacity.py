@@ -15,7 +15,8 @@ _CELL_BYTES = 8
 SMALLER = "Export fewer columns, or split its rows among several daemons."
 
 
-def check_size(rows: int, columns: int) -> None:
+def check_size(rows: int, columns: int, streamed: bool = True) -> None:
+    """A reader that is not `streamed` holds the whole file in memory, whatever the disk."""
     if columns > MAX_COLUMNS:
         raise InputError(
             f"it has {columns:,} columns, and the limit is {MAX_COLUMNS:,}. "
@@ -23,23 +24,24 @@ def check_size(rows: int, columns: int) -> None:
         )
     if rows > MAX_ROWS:
         raise InputError(f"it has over {MAX_ROWS:,} rows, which is the limit. {SMALLER}")
-    if rows * columns <= most_cells():
+    most = most_cells(streamed)
+    if rows * columns <= most:
         return
-    if limit := budget():
+    if streamed and (limit := budget()):
         raise InputError(
-            f"it has over {most_cells():,} cells, for which {limit.folder} has too little space "
+            f"it has over {most:,} cells, for which {limit.folder} has too little space "
             f"({in_words(limit.free_disk)}). Free some, or name another folder with --spill."
         )
     if rows * columns > MAX_CELLS:
         raise InputError(f"it has over {MAX_CELLS:,} cells, which is the limit. {SMALLER}")
     raise InputError(
-        f"it has over {most_cells():,} cells, which is the limit for the "
+        f"it has over {most:,} cells, which is the limit for the "
         f"{_memory_cap() / 2**30:.1f} GiB of memory that this process may use. {SMALLER}"
     )
 
 
-def most_cells() -> int:
-    if limit := budget():
+def most_cells(streamed: bool = True) -> int:
+    if streamed and (limit := budget()):
         return (limit.allowance + limit.free_disk) // _CELL_BYTES
     return min(MAX_CELLS, _memory_cap() // _CELL_BYTES)
 

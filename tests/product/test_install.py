@@ -61,6 +61,8 @@ def test_both_commands_and_the_demo_work(source, tmp_path):
     assert str(packages) in run(python, "-c", "import darls_local; print(darls_local)", cwd=home)
     probe = "from darls_central._search.kernel import available; print(available())"
     assert "True" in run(python, "-c", probe, cwd=home)
+    probe = "from darls_local._memory.allocator import compiled_allocator as a; print(bool(a()))"
+    assert str(sys.platform == "linux") in run(python, "-c", probe, cwd=home)
     assert "SHD" in run(home / "bin" / "darls-central", "demo", "--out", "demo", cwd=home)
     assert json.loads((home / "demo" / "result.json").read_text())["converged"]
     table = next((home / "demo" / "data").glob("site*.csv"))

@@ -41,7 +41,7 @@ def read_statistical(path: Path, config: SiteConfig) -> RawTable:
     table = RawTable([], facts=["SAS, SPSS or Stata"])
     encoding = config.encoding or ("ISO-8859-1" if _names_no_encoding(path) else None)
     _, metadata = _read(path, encoding, metadataonly=True)
-    check_size(metadata.number_rows or 0, metadata.number_columns)
+    check_size(metadata.number_rows or 0, metadata.number_columns, streamed=False)
     # Dates stay numbers: Python's calendar cannot hold them all.
     data, metadata = _read(path, encoding, disable_datetime_conversion=True)
     if encoding and not config.encoding and (text := "\n".join(_unusual_texts(data, metadata))):
@@ -54,7 +54,7 @@ def read_statistical(path: Path, config: SiteConfig) -> RawTable:
     for name in list(data):
         cells, own, values = Cells(name), config.for_column(name), data.pop(name)
         values = values.tolist() if hasattr(values, "tolist") else values
-        check_size(len(values), metadata.number_columns)
+        check_size(len(values), metadata.number_columns, streamed=False)
         shown_as = metadata.original_variable_types.get(name) or ""
         pattern = _READERS[path.suffix.lower()][1]
         if pattern.fullmatch(shown_as if shown_as[:1] == "%" else shown_as.upper()):

@@ -27,7 +27,7 @@ _Merged = tuple[tuple[int, int], tuple[int, int]]
 
 def read_workbook(path: Path, config: SiteConfig) -> RawTable:
     sheet = _choose_sheet(path, config)
-    check_size(sheet.total_height, sheet.total_width)
+    check_size(sheet.total_height, sheet.total_width, streamed=False)
 
     def spell(value: object) -> str:
         # With an exponent, the stored number 1.234 cannot be taken for a thousand and more.
