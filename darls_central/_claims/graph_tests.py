@@ -31,6 +31,9 @@ async def tests_of_graph(
 
     def is_testable(a: int, b: int) -> bool:
         both = dag.measured >> a & dag.measured >> b & 1
+        # Two times to an event may share a frailty, or their censoring.
+        timed = [each.censored for each in sample.pool.coding.families]
+        both &= not (timed[a] and timed[b])
         return bool(
             both and frozenset((names[a], names[b])) not in blind and sample.moments[b].rows
         )
@@ -86,6 +89,8 @@ class _Tester:
 
     async def confirmed(self, a: int, b: int, given: VariableSet) -> tuple[float, float]:
         sample, pool, found = self._sample, self._sample.pool, self.screened(a, b, given)
+        if pool.coding.families[a].censored:  # it can only be the child
+            a, b = b, a
         models = members(given), [*members(given), a]
         small, large = (pool.parameters(b, terms) for terms in models)
         if (

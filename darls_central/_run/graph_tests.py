@@ -28,6 +28,16 @@ def run_graph_tests(
         names = [session.agreement.variables[place].variable.name for place in session.places]
         graph = given_graph(drawn, names)
 
+        for parent, _ in graph.dag.arcs:
+            if (
+                parent < len(names)
+                and session.agreement.variables[session.places[parent]].life_table
+            ):
+                raise InputError(
+                    f"The graph gives `{names[parent]}` an effect, but a time to an event is an "
+                    "outcome only. Remove that edge."
+                )
+
         async def tested() -> GraphTests:
             sample = (await agreed.specify()).sample
             return await tests_of_graph(

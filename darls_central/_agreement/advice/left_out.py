@@ -11,6 +11,8 @@ def warn_of_left_out(columns: list[PooledColumn], remarks: Remarks) -> None:
     """Such a column may be a confounder, so the doubt bears on every effect."""
     by_name = {column.name: column for column in columns}
     for name in remarks.relied_on(remarks.left_out):
+        if by_name[name].part_of:  # an outcome has taken its place
+            continue
         advice, fix = _remedy(by_name[name])
         text = (
             f"The study names `{name}`, but it is left out ({remarks.left_out[name]}), so no edge "

@@ -92,7 +92,7 @@ async def fit_cox(
     start, straight = np.zeros(size), columns[active]
     cross = covariance[straight, coding.block_starts[node]]
     start[active] = (inverse_of(covariance[np.ix_(straight, straight)]) @ cross).clip(-1, 1)
-    found = await newton(derivatives, start, _TOLERANCE, size)
+    found = await newton(derivatives, start, _TOLERANCE, np.arange(size))
     if not found.converged:
         pool.unconverged.add(node)
     kept, count = np.flatnonzero(np.tile(active, 2)), int(active.sum())

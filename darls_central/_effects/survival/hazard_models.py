@@ -10,7 +10,7 @@ from darls_central._effects.setting import EVENTS_PER_PARAMETER, Setting
 from darls_central._effects.survival.timeline import Timeline, hazards_in
 from darls_central._effects.working_models import MOST_PARAMETERS, inverse_of
 from darls_central._fitting.tasks import Future, gather, spawn
-from darls_common._glm import Floats
+from darls_common._glm import Floats, Ints
 from darls_common._sums.kinds.hazard import HAZARD, Leaving
 from darls_common._sums.problems import Problem
 from darls_common._sums.survival.follow_up import CENSORED, COMPETING, EVENT
@@ -74,12 +74,15 @@ class HazardModels:
         splines = [j for j in (*dose, *self._covariates) if j in coding.margins]
         room = min(self._pool.max_parameters, MOST_PARAMETERS)
         room -= self._timeline.tables.events[status].size
+        by_arm = self._timeline.tables.events[status].sum(axis=1) * setting.people_per_row
         for more in (wanted, splines, optional):
             # A spline takes the place of its straight line, and a product needs its factors.
             larger = [term for term in terms if term - coding.count not in more]
             arms = [setting.treatment] * (setting.has_arms and bool(more) and more is not splines)
             larger = list(dict.fromkeys([*larger, *arms, *more]))
-            carried = math.inf if more is wanted else events / EVENTS_PER_PARAMETER
+            # With all its products, each arm has a model of its own.
+            own = len(by_arm) * by_arm.min() if more is optional else events
+            carried = math.inf if more is wanted else own / EVENTS_PER_PARAMETER
             if len(coding.columns_of(larger)) <= min(carried, room):
                 terms = larger
         return terms
@@ -111,7 +114,12 @@ class HazardModels:
 
         if not (terms or by_site):
             return at(centre)
-        found = await newton(derivatives, centre, _NEAR, width)
+        # A step leaves about the square of what it promised, over the number of events.
+        tolerance = max(_NEAR, math.sqrt(self._timeline.tables.events[status].sum()) / 10)
+        arm, coding = [self._setting.treatment] * self._setting.has_arms, self._pool.coding
+        # The baselines can stand in for the intercept and the arm, whose steps may be long.
+        slopes = np.isin(coding.columns_of(terms), coding.columns_of(arm), invert=True)
+        found = await newton(derivatives, centre, tolerance, np.flatnonzero(slopes))
         if not found.converged:
             self._pool.unconverged.add(self._node)
         return at(found.parameters)
@@ -126,9 +134,9 @@ async def newton(
     derivatives: Callable[[Floats], Awaitable[tuple[float, Floats, Floats]]],
     start: Floats,
     tolerance: float,
-    slopes: int,
+    slopes: Ints,
 ) -> Minimum:
-    """A step that promises less than `tolerance` is the last. The first `slopes` move in bounds."""
+    """A step that promises less than `tolerance` is the last. The `slopes` move in bounds."""
     point, best = start, (math.inf, start)
     for _ in range(_MOST_STEPS):
         loss, gradient, hessian = await derivatives(point)
@@ -136,7 +144,7 @@ async def newton(
             point = (point + 3 * best[1]) / 4 if loss > 2 * abs(best[0]) else (point + best[1]) / 2
             continue
         best, step = (loss, point), -inverse_of(hessian) @ gradient
-        point = point + step / max(np.abs(step[:slopes]).max() / _LONGEST_STEP, 1)
+        point = point + step / max(np.abs(step[slopes]).max(initial=0) / _LONGEST_STEP, 1)
         if -gradient @ step / 2 < tolerance:
             return Minimum(point, True)
     return Minimum(best[1], False)

@@ -63,7 +63,11 @@ class Hazard(GridKind[Derivatives], Regression[Derivatives]):
         model = model.with_site_intercept(grid, parts)
         loss, gradient, hessian = self.total(replace(problems, detail=(grid, model)), parts)
         if problems.group.site_effects:
-            loss = loss + site_intercepts.SITE_RIDGE * model.site_intercept**2 / 2
+            # One more step of the intercept. What was left of its slope would move all baselines.
+            pull = site_intercepts.SITE_RIDGE * model.site_intercept
+            step = (gradient[0] + pull) / (hessian[0, 0] + site_intercepts.SITE_RIDGE)
+            loss = loss + (pull * model.site_intercept - step * (gradient[0] + pull)) / 2
+            gradient = gradient - step * hessian[0]
             hessian = site_intercepts.profiled(hessian, 1)
         return np.concatenate([loss, gradient, hessian.ravel()])
 
