@@ -22,6 +22,8 @@ from darls_central._result.comparison import cpdag_arcs
 from darls_central._simulation.mixed import signed_uniform
 
 DESIGNS = ("shorter-follow-up", "crossing-hazards", "competing-events", "late-entry")
+COHORTS = ("rotterdam", "bladder", "bladder-competing", "stroke")
+CENSORED = ("30", "70")
 SIZES = ("10000", "100000", "1000000")
 HORIZON = 3.0
 _STUDIES = 50  # for each replicate
@@ -141,7 +143,8 @@ def edges(task: Task) -> Row:
     declared = Dataset(frames, families, data.edges, study if task.method == "darls" else "")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        found, alone = edges_of(learn(declared)), edges_of(learn(data))
+        found = edges_of(learn(declared))
+        alone = edges_of(learn(data)) if task.method == "darls" else None
     rest = [edge for edge in found if set(edge) <= set(data.columns)]
 
     def node(name: str) -> str:
@@ -154,8 +157,11 @@ def edges(task: Task) -> Row:
         "missing": len(truths - own),
         "false": len(own - truths),
         "rest": distances(rest, cpdag_arcs(rest), data.edges)["cpdag_shd"],
-        "alone": distances(alone, cpdag_arcs(alone), data.edges)["cpdag_shd"],
-    }
+    } | (
+        {}
+        if alone is None
+        else {"alone": distances(alone, cpdag_arcs(alone), data.edges)["cpdag_shd"]}
+    )
 
 
 def _standardised(column: pd.Series, rng: np.random.Generator) -> np.ndarray:
@@ -219,7 +225,8 @@ def against_pooled_rows(task: Task) -> Row:
     apart = 0.0
     for curve in crude.follow_up.curves:
         own = table[table[treatment] == int(curve.level)]
-        steps = CumIncidenceRight(own.time.to_numpy(float), own.status.to_numpy(int))
+        with np.errstate(all="ignore"):  # in its standard errors
+            steps = CumIncidenceRight(own.time.to_numpy(float), own.status.to_numpy(int))
         risks = np.append(0, steps.cinc[0])[np.searchsorted(steps.times, curve.times[1:], "right")]
         apart = max(apart, np.abs(risks - curve.risks[1:]).max())
     found = effect.estimates[0]

@@ -61,7 +61,7 @@ def mean_of(estimate: EffectEstimate, place: int) -> str:
 def outcome_in_words(name: str, own: _Levelled, among: Sequence[_Levelled]) -> str:
     """`among` holds the outcome's other levels, if it has more than two."""
     if isinstance(own, EffectEstimate) and own.horizon:
-        return f"risk of {name} by {own.horizon:,.6g}"
+        return f"risk of {name} up to {own.horizon:,.6g}"
     if own.level is None:
         return f"mean {name}"
     is_an_event = label_key(own.level, True) == "1" and all(e.level == own.level for e in among)

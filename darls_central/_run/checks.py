@@ -11,7 +11,7 @@ from darls_central._graphs.parents import NO_PARENTS, Parents
 from darls_central._graphs.sets import (
     members,
 )
-from darls_central._run.outcomes import with_outcomes_last
+from darls_central._run.outcomes import refuse_effects_of_outcomes, with_outcomes_last
 from darls_central._run.presets import Preset
 from darls_central._run.ties import with_implications
 from darls_central._search.plan import Plan
@@ -51,7 +51,9 @@ def make_plan(
             permitted[child] &= ~(1 << parent) | constraints.required[child]
     constraints = replace(constraints, permitted=tuple(permitted))
     order = None if settings.order is None else resolve_order(settings.order, names, constraints)
-    rival_graphs(settings.graphs, names)
+    for name, rival in rival_graphs(settings.graphs, names).items():
+        parents = (j for each in rival for j in each.members)
+        refuse_effects_of_outcomes(parents, pool.coding.variables, f"The graph `{name}`")
     for question in study.effects:
         refuse_left_out(question.names, left_out, "A question under [[effects]]")
         check_question(question, names)

@@ -9,6 +9,7 @@ from darls_central._federation import Connection
 from darls_central._fitting import tasks
 from darls_central._result.comparison import read_causal_graph
 from darls_central._result.graph_tests import GraphTests
+from darls_central._run.outcomes import refuse_effects_of_outcomes
 from darls_central._run.questions import agreed_study
 from darls_central._study.file import Study
 from darls_common._errors import InputError
@@ -28,15 +29,8 @@ def run_graph_tests(
         names = [session.agreement.variables[place].variable.name for place in session.places]
         graph = given_graph(drawn, names)
 
-        for parent, _ in graph.dag.arcs:
-            if (
-                parent < len(names)
-                and session.agreement.variables[session.places[parent]].life_table
-            ):
-                raise InputError(
-                    f"The graph gives `{names[parent]}` an effect, but a time to an event is an "
-                    "outcome only. Remove that edge."
-                )
+        variables = [session.agreement.variables[place].variable for place in session.places]
+        refuse_effects_of_outcomes((parent for parent, _ in graph.dag.arcs), variables, "The graph")
 
         async def tested() -> GraphTests:
             sample = (await agreed.specify()).sample

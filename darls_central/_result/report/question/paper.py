@@ -287,6 +287,7 @@ class Paper:
             return [e for e in estimates if (e.contrast, e.level) == (first.contrast, first.level)]
 
         which = "For the first of these it" if self._main[1:] else "It"
+        which = which.replace("It", "The difference in risk") if effect.follow_up else which
         if others := like_first(effect.sensitivity):
             named = [
                 f"{tables.difference(e)} by the {tables.ESTIMATORS[e.estimator].lower()} estimator"

@@ -8,7 +8,7 @@ from darls_central._result.report.markup import Content, Markup, tag
 from darls_central._result.report.question import drawing as draw
 from darls_central._result.report.shapes import ACCENT
 
-_LEFT, _RIGHT, _TOP, _BOTTOM = 150, 650, 44, 270
+_LEFT, _RIGHT, _TOP, _BOTTOM = 150, 650, 52, 270
 _APART = 52  # pixels between two numbers at risk
 _MOST_PANELS = 4
 
@@ -62,7 +62,7 @@ def _panel(effect: Effect, followed: FollowUp, pair: Sequence[RiskCurve]) -> Con
     for row, (curve, colour) in enumerate(zip(pair, (ACCENT, draw.ORANGE), strict=True)):
         stroke = {"stroke": colour, "stroke_width": 2, "stroke_dasharray": "6 3" if row else None}
         band = " ".join(points(curve.low) + points(curve.high)[::-1])
-        name, x, y = f"{effect.of} = {curve.level}", _LEFT + 260 * row, _BOTTOM + 72 + 18 * row
+        name, x, y = f"{effect.of} = {curve.level}", 4 + 340 * row, _BOTTOM + 72 + 18 * row
         marks += [
             tag("polygon", points=band, fill=colour, opacity="0.16", class_="band"),
             tag("polyline", points=" ".join(points(curve.risks)), fill="none", **stroke),  # type: ignore[arg-type]
@@ -70,7 +70,7 @@ def _panel(effect: Effect, followed: FollowUp, pair: Sequence[RiskCurve]) -> Con
             draw.text(draw.cut(name), x + 30, 32, "start"),
         ]
         if curve.at_risk:
-            label = name if len(name) <= 17 else curve.level[:16] + "…" * (len(curve.level) > 16)
+            label = name if len(name) <= 15 else curve.level[:13] + "…" * (len(curve.level) > 13)
             counts = [draw.text(f"{curve.at_risk[k]:,}", x_of(times[k]), y) for k in marked]
             marks.append(tag("g", draw.text(label, 4, y, "start"), counts, fill=colour))
     return marks
