@@ -30,6 +30,11 @@ class AgreedVariable:
     # Of a time to an event. Its mean and spread are those of its martingale residual.
     life_table: LifeTable | None = None
 
+    @property
+    def imputed(self) -> bool:
+        """A time to an event never is: without one, a row is censored at 0."""
+        return bool(self.gaps) and not self.life_table
+
 
 @dataclass(frozen=True)
 class AgreedSite:

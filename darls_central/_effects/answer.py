@@ -192,7 +192,7 @@ def _method(analysis: Analysis) -> Method:
         setting.model.variables[j]
         for j in (setting.treatment, setting.outcome, *analysis.covariates)
     )
-    imputed = {each.variable.name: round(each.gaps) for each in used if each.gaps}
+    imputed = {each.variable.name: round(each.gaps) for each in used if each.imputed}
     logged = (
         setting.model.variables[setting.outcome].transform
         and coding.families[setting.outcome].quadratic

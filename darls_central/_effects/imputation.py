@@ -51,10 +51,13 @@ async def for_analysis(
             blankets[each] |= family
     analysed = [*sorted(covariates, key=lambda j: model.variables[j].gaps), treatment, *outcomes]
     order = analysed + [j for j in range(count) if j not in analysed]
+    timed = [family.censored for family in coding.families]
+    order.sort(key=timed.__getitem__)  # a time to an event is no parent
     graph = [Parents(by_site=by_site)] * count
     for place, child in enumerate(order):
         for parent in reversed(order[:place]):
-            if child in analysed or parent in blankets[child]:
+            wanted = child in analysed and parent in analysed
+            if (wanted or parent in blankets[child]) and not timed[parent]:
                 has_spline = (parent, child) in curved and bool(pool.splined >> parent & 1)
                 wider = graph[child].plus(parent, has_spline)
                 if pool.parameters(child, pool.terms(wider)) <= pool.max_parameters:

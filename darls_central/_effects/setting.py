@@ -110,7 +110,7 @@ class Setting:
                 for each in self.adjustments
             ]
         used = [self.treatment, *self.outcomes, *self.covariates]
-        if any(self.model.variables[j].gaps for j in used):
+        if any(self.model.variables[j].imputed for j in used):
             modifiers = self.covariates if self.is_separable(self.covariates) else [self.by]
             filling = await imputation.for_analysis(
                 await self._specified(),

@@ -102,6 +102,7 @@ def test_an_approval_shows_and_binds_its_columns(tmp_path):
     assert len(StudyFolder(folder).ids()) == 2
 
 
+@pytest.mark.slow
 def test_masked_sites_give_the_same_graph_and_effect(tmp_path):
     certs, sites = StudyCerts(tmp_path / "certs"), by_site(cohort("competing-events", 3000))
     text = DEATH + "event_values = [1]\ncompeting_values = [2]\n"

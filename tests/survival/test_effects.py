@@ -44,12 +44,14 @@ def test_risk_and_restricted_mean_find_the_truth_and_cox_is_exact(tmp_path, desi
 
 
 @pytest.mark.parametrize("name", ["rotterdam", "bladder", "bladder-competing"])
+@pytest.mark.slow
 def test_real_cohorts_match_pooled_rows(shared_data, name):
     found = survival.against_pooled_rows(Task("", "", "", name, 0))
     assert max(found["ratio_apart"], found["error_apart"]) < 0.002
     assert found["curves_apart"] < 0.01
 
 
+@pytest.mark.slow
 def test_rotterdam_needs_its_curves(shared_data, tmp_path):
     table, _, covariates = survival.real_cohort("rotterdam")
     table = table.rename(columns={"time": "years"})
@@ -72,6 +74,7 @@ def test_heavy_ties_and_zero_times_give_kaplan_meier_with_greenwoods_error(tmp_p
     assert np.log(found.hazard_ratio) == pytest.approx(cox(table, ["drug"]).fit().params[0], 1e-4)
 
 
+@pytest.mark.slow
 def test_a_wrong_model_of_the_hazard_is_mended_by_the_weights(tmp_path):
     """The weighting estimator's hazards know no covariate, and its censoring depends on them."""
     design = "shorter-follow-up"
@@ -89,6 +92,7 @@ def test_chunks_of_rows_change_nothing(tmp_path, monkeypatch):
         assert getattr(chunked, field) == pytest.approx(getattr(whole, field), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_copies_of_a_person_tell_no_more_and_weights_undo_a_sample(tmp_path):
     table = cohort(rows=3000).assign(patient_id=lambda rows: 1000 + rows.index)
     once, twice = (asked(by_site(pd.concat([table] * n)), tmp_path).estimates[0] for n in (1, 2))
@@ -102,6 +106,7 @@ def test_copies_of_a_person_tell_no_more_and_weights_undo_a_sample(tmp_path):
     assert weighted.log_hazard_ratio_error > once.log_hazard_ratio_error
 
 
+@pytest.mark.slow
 def test_gaps_in_a_cause_and_in_the_outcome(tmp_path):
     table, rng = cohort(rows=3000), np.random.default_rng(1)
     full = asked(by_site(table), tmp_path).estimates[0]
@@ -114,6 +119,19 @@ def test_gaps_in_a_cause_and_in_the_outcome(tmp_path):
     assert found.means == pytest.approx(full.means, abs=0.03)
     assert found.hazard_ratio == pytest.approx(full.hazard_ratio, rel=0.08)
     assert found.log_hazard_ratio_error > full.log_hazard_ratio_error
+
+
+def test_gaps_in_the_outcome_alone_cost_no_round_and_other_variables_may_have_gaps(tmp_path):
+    table = cohort(rows=900).assign(
+        other=lambda rows: (rows.age + rows.index % 3).mask(rows.index % 5 == 0)
+    )
+    table.loc[::50, "status"] = np.nan
+    effect = asked(by_site(table), tmp_path)
+    assert effect.rounds <= 20
+    assert not effect.method.imputed
+    table.loc[::7, "age"] = np.nan
+    imputed = asked(by_site(table), tmp_path).estimates[0]
+    assert imputed.estimate == pytest.approx(effect.estimates[0].estimate, abs=0.02)
 
 
 def test_subgroups_populations_sites_and_balance(tmp_path):
@@ -137,6 +155,7 @@ def test_subgroups_populations_sites_and_balance(tmp_path):
     ).to_numpy().tolist()
 
 
+@pytest.mark.slow
 def test_a_dose_three_arms_and_negative_controls(tmp_path):
     table = cohort().assign(arm=lambda rows: np.array(["a", "b", "c"])[rows.index % 3])
     dose = asked(by_site(table), tmp_path, LINEAR + DEATH, of="age", adjust=["frail", "drug"])

@@ -27,6 +27,7 @@ def table():
 
 
 @pytest.mark.parametrize("preset", ["default", "paper"])
+@pytest.mark.slow
 def test_it_has_its_causes_and_no_effects(table, tmp_path, preset):
     result = learned(by_site(table), tmp_path, DEATH, preset=preset, bootstrap=3, folds=2)
     assert into_death(result) == CAUSES
@@ -163,6 +164,7 @@ def test_names_that_are_no_such_pair(pair):
     assert not _fit(*map(_words, pair.split(":")))
 
 
+@pytest.mark.slow
 def test_an_undeclared_pair_warns_with_lines_that_work(tmp_path):
     rows = cohort(rows=600).rename(columns={"years": "fu_time"})
     sites = by_site(rows.assign(status=rows.status + 1))

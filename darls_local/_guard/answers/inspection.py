@@ -30,6 +30,7 @@ from darls_local._tables.table import Table
 _LARGEST_SUM = 1e15
 # As a ratio of spreads: for a number, and for a time, whose weeks are only seven days.
 _WIDEST = (10.0, 5.0)
+_ENOUGH_TIMES = 20  # for their spread to be told from chance
 
 
 def inspect(
@@ -73,7 +74,8 @@ def inspect(
             finding.constant = bool((values == values[0]).all())
             if schema.pooled_rows and not (selection.is_categorical(j) or finding.out_of_domain):
                 pooled_rows = schema.pooled_rows - variable.pooled_gaps
-                z, widest = _scaled(values, variable), _WIDEST[j in selection.censored]
+                timed = j in selection.censored and len(values) >= _ENOUGH_TIMES
+                z, widest = _scaled(values, variable), _WIDEST[timed]
                 finding.odd_units = _has_odd_units(z, pooled_rows, widest)
             if j in selection.censored:
                 finding.faults.extend(selection.faults(j))
