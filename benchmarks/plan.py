@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from benchmarks import ablation, coverage, effects, policy, privacy, scale, speed, trials
+from benchmarks import ablation, coverage, effects, policy, privacy, scale, speed, survival, trials
 from benchmarks.accuracy import recover_graph
 from benchmarks.claims import claim_causes
 from benchmarks.cohorts import cohort_study
@@ -58,6 +58,14 @@ EXPERIMENTS = {
         fixed_runs=1,
         quick=("untiered", "aspirin"),
     ),
+    "survival-cohorts": Experiment(
+        survival.against_pooled_rows, variants=survival.COHORTS, fixed_runs=1
+    ),
+    "survival-coverage": Experiment(survival.coverage, variants=survival.DESIGNS, fixed_runs=6),
+    "survival-edges": Experiment(
+        survival.edges, ("darls", "darls-two-columns"), _PAIR, survival.CENSORED, fixed_runs=2
+    ),
+    "survival-growth": Experiment(survival.growth, variants=survival.SIZES, fixed_runs=1),
     "visits": Experiment(cohort_study, variants=("visits",), fixed_runs=25),
     "formulas": Experiment(cohort_study, variants=("formulas",), fixed_runs=5, alone=True),
     "larger": Experiment(recover_graph, _RANKS, ("insurance", "hailfinder"), _SHAPES, quick=()),

@@ -4,7 +4,17 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from benchmarks.report import cohorts, effects, graphs, policy, privacy, scale, times, trials
+from benchmarks.report import (
+    cohorts,
+    effects,
+    graphs,
+    policy,
+    privacy,
+    scale,
+    survival,
+    times,
+    trials,
+)
 from benchmarks.report.measures import Measures
 from benchmarks.tasks import Results
 from darls_common._errors import InputError
@@ -58,6 +68,10 @@ def write_report(results: Results, page: Path, destination: Path) -> None:
         "private-stroke": privacy.stroke_table(measures),
         "sachs": trials.sachs_table(measures),
         "college": trials.college_table(measures),
+        "survival-cohorts": survival.cohorts_table(measures),
+        "survival-coverage": survival.coverage_table(measures),
+        "survival-edges": survival.edges_table(measures),
+        "survival-growth": survival.growth_table(measures),
         "visits": cohorts.visits_table(measures),
         "formulas": cohorts.formulas_table(measures),
         "machine": f"Timed on {machine.read_text().strip()}." if machine.exists() else "",

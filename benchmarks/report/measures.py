@@ -11,6 +11,7 @@ from benchmarks.tasks import Results
 METHODS = {
     "darls": "DARLS",
     "darls-resampled": "DARLS, with resamples",
+    "darls-two-columns": "DARLS, with time and status as two columns",
     "release": "The release",
     "paper": "`--preset paper`",
     "flop": "FLOP",
