@@ -53,8 +53,9 @@ class Cluster:
         try:
             workers = len(self.client().nthreads())
         except (OSError, RuntimeError) as error:
+            cause = str(error.__cause__ or error).rpartition(">: ")[2] or "no answer in time"
             raise UnreachableError(
-                f"Cannot reach a Dask scheduler at {self.address} ({error.__cause__ or error}). "
+                f"Cannot reach a Dask scheduler at {self.address} ({cause}). "
                 "Check that it runs there, and that both ends have TLS from one authority, or none."
             ) from None
         _log.info(

@@ -17,7 +17,7 @@ from darls_common._sums.design import Design
 from darls_common._sums.parts import Parts, Weigher
 from darls_local._compute.shards import Errand, Recipe, joined
 from darls_local._compute.threads import Visitor
-from darls_local._memory import keeping
+from darls_local._memory import budget, keeping
 
 T = TypeVar("T")
 Job = Callable[[Parts], Floats]
@@ -57,7 +57,7 @@ class Passes:
         for results in self._visit(errands):
             # A list may hold values of single rows. Copied here, they count against the limit.
             yield [
-                copy.deepcopy(result) if self._recipe.frugal and not errand.merge else result
+                copy.deepcopy(result) if budget() and not errand.merge else result
                 for errand, result in zip(errands, results, strict=True)
             ]
 

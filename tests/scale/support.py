@@ -39,6 +39,7 @@ horizon = 700
 bootstrap = 0
 """
 PRIVATE = """
+exclude = ["days", "died"]
 [privacy]
 epsilon = 2.0
 delta = 1e-7
