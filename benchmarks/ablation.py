@@ -88,7 +88,9 @@ RULES = {
     "ordinals": Rule(
         "Finding ordinals", ("grades",), {"_modelling.specification.find_ordinals": _none_found}
     ),
-    "outliers": Rule("Setting outliers aside", ("slips",), {"_modelling.histogram._MOST_WILD": 0}),
+    "outliers": Rule(
+        "Setting outliers aside", ("slips",), {"_modelling.histogram._MOST_OUTLIERS": 0}
+    ),
 }
 CASES = tuple(dict.fromkeys(case for rule in RULES.values() for case in rule.cases))
 

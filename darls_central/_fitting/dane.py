@@ -1,6 +1,9 @@
-"""The paper's Algorithm 2 for one node, with a safeguard that reaches the pooled optimum."""
+"""
+The paper's Algorithm 2 for one node.
 
-from collections.abc import Callable
+`solve_lasso` iterates it, with a safeguard that reaches the pooled optimum. `FirstRounds` makes one
+iteration without a penalty, which begins the default search's fits.
+"""
 
 import numpy as np
 
@@ -18,14 +21,12 @@ _MAX_SETBACKS = 2
 _LEAST_PULL_AFTER_SETBACK = 0.5
 
 
-async def solve_lasso(
-    lasso: Lasso, point: Point, tolerance: float, hurried: Callable[[], bool] = lambda: False
-) -> Point:
-    """From a feasible point, bring the violation of optimality to `tolerance`, unless hurried."""
+async def solve_lasso(lasso: Lasso, point: Point, tolerance: float) -> Point:
+    """From a feasible point, bring the violation of optimality to `tolerance`."""
     pull, setbacks = 0.0, 0
     for _ in range(_MAX_ROUNDS):
         violations = lasso.violations(point)
-        if violations.max() <= tolerance or hurried():
+        if violations.max() <= tolerance:
             return point
         if setbacks == _MAX_SETBACKS:
             break
@@ -41,7 +42,7 @@ async def solve_lasso(
             point = trial
         else:
             pull, setbacks = max(4 * pull, _LEAST_PULL_AFTER_SETBACK), setbacks + 1
-    return await finish_by_newton(lasso, point, tolerance, hurried)
+    return await finish_by_newton(lasso, point, tolerance)
 
 
 class FirstRounds:

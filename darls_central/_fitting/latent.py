@@ -9,12 +9,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import NormalDist
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from darls_central._fitting.pool import Pool
 from darls_central._graphs.sets import VariableSet, mask_of, members
 from darls_common._glm import Floats, Ints
+
+if TYPE_CHECKING:
+    from darls_central._fitting.moments import Moments
 
 _TERMS = 40  # of Mehler's series, which then holds to correlations of about 0.95
 _LEAST_SHARE = 0.1
@@ -29,18 +33,21 @@ class Latent:
     unused: Ints  # the powers of an ordinal's level, which mean nothing beneath it
     attenuation: Floats  # by pair of columns: the covariance of the coded over that beneath
     reliability: Floats  # by column: its correlation with what lies beneath
+    linear_parts: Floats  # by column: a spline term or product, regressed on its own variables
     noise: float  # about how far sampling moves the least residual variance beneath
     inflation: Floats | None = None  # by pair of variables: how many rows tell as much as one
 
     def beneath(self, total: Floats, within_sites: Floats) -> tuple[Floats, Floats]:
         between = (total - within_sites) / np.outer(self.reliability, self.reliability)
         restored = total / self.attenuation
+        restored[:, self.columns] += self.linear_parts @ restored[:, self.columns]
+        restored[self.columns] = restored[:, self.columns].T
         first = self.definite(restored, _LEAST_SHARE)
         return first, self.definite(restored - between, _LEAST_SHARE) if between.any() else first
 
-    def recoded(self, pool: Pool, covariance: Floats, rows: float) -> "Latent":
+    def recoded(self, pool: Pool, moments: "Moments") -> "Latent":
         """For a coding of the same variables that has other splines or products."""
-        thresholds = Thresholds(pool, covariance, rows, members(may_be_latent(pool)))
+        thresholds = Thresholds(pool, moments, members(may_be_latent(pool)))
         return replace(thresholds.latent(self.variables), inflation=self.inflation)
 
     def definite(self, matrix: Floats, share: float) -> Floats:
@@ -69,11 +76,16 @@ def may_be_latent(pool: Pool) -> VariableSet:
 class Thresholds:
     """The attenuation of every pair of some variables, of which any may then be taken as latent."""
 
-    def __init__(self, pool: Pool, covariance: Floats, rows: float, nodes: Sequence[int]) -> None:
-        self._coding, self._nodes, self._rows = pool.coding, list(nodes), rows
+    def __init__(self, pool: Pool, moments: "Moments", nodes: Sequence[int]) -> None:
+        self._coding, self._nodes, self._rows = pool.coding, list(nodes), moments.rows
         self._columns = pool.coding.block_starts[self._nodes]
-        observed = covariance[self._columns[:, None], self._columns]
-        series = np.array([_hermite_series(pool, node) for node in nodes])
+        observed = moments.covariance[self._columns[:, None], self._columns]
+        spreads = np.sqrt(observed.diagonal().clip(1e-12))
+        observed = observed / np.outer(spreads, spreads)
+        series = (
+            np.array([_hermite_series(pool, j, moments.means) for j in nodes]) / spreads[:, None]
+        )
+        self._linear_parts = _linear_parts(pool, moments.covariance)
         # By Mehler's formula, two cut variables have the covariance Σ a_k b_k ρ^k.
         powers = _GRID[:, None] ** np.arange(1, _TERMS + 1)
         self._reliability = series[:, 0]
@@ -105,14 +117,38 @@ class Thresholds:
         unused = np.array([c for block in blocks for c in range(block.start + 1, block.stop)], int)
         # The spectral norm of a matrix of independent errors grows with the root of its side.
         noise = math.sqrt(taken.sum() / self._rows) * np.mean(self._reliability[taken] ** -2)
-        return Latent(variables, columns[taken], unused, attenuation, reliability, float(noise))
+        return Latent(
+            variables,
+            columns[taken],
+            unused,
+            attenuation,
+            reliability,
+            self._linear_parts,
+            float(noise),
+        )
 
 
-def _hermite_series(pool: Pool, node: int) -> Floats:
+def _linear_parts(pool: Pool, covariance: Floats) -> Floats:
+    """They are near 0, unless weights have moved the variables from where they were centred."""
+    coding, parts = pool.coding, np.zeros_like(covariance)
+    terms = {j: 1 << j for j in members(pool.splined)}
+    for term, variables in (terms | {term: pair for pair, term in pool.products.items()}).items():
+        own = coding.columns_of([coding.count + j for j in members(variables)])[1:]
+        further = [column for column in coding.columns_of([term])[1:] if column not in own]
+        inverse = np.linalg.pinv(covariance[np.ix_(own, own)], hermitian=True)
+        parts[np.ix_(further, own)] = covariance[np.ix_(further, own)] @ inverse
+    return parts
+
+
+def _hermite_series(pool: Pool, node: int, means: Floats) -> Floats:
     """The coefficients of the variable's score, as a step function of a standard normal."""
     counts, coding = np.array(pool.variables[node].level_counts), pool.coding
+    codes = coding.level_codes[coding.block(node), : len(counts)]
+    # The columns are orthonormal over these counts, so their means tell how weights or imputations
+    # have shifted the levels' shares.
+    counts = counts * np.maximum(1 + means[coding.block(node)] @ codes, 1e-3)
     cuts = np.array([NormalDist().inv_cdf(share) for share in counts.cumsum()[:-1] / counts.sum()])
-    jumps = np.diff(coding.level_codes[coding.block_starts[node], : len(counts)])
+    jumps = np.diff(codes[0])
     earlier, now = 0 * cuts, np.exp(-(cuts**2) / 2) / math.sqrt(2 * math.pi)
     series = np.empty(_TERMS)
     for k in range(_TERMS):

@@ -1,7 +1,5 @@
 """Proximal Newton on summed Hessians, for the group-lasso fits on which DANE stalls."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from darls_central._fitting.lasso import Lasso, Point
@@ -14,14 +12,12 @@ _MAX_INNER_STEPS = 50
 _LONGEST_STEP = 4.0
 
 
-async def finish_by_newton(
-    lasso: Lasso, point: Point, tolerance: float, hurried: Callable[[], bool]
-) -> Point:
+async def finish_by_newton(lasso: Lasso, point: Point, tolerance: float) -> Point:
     """Notes in the pool if the node misses its optimum, or if the model's size bars the way."""
     pool = lasso.sample.pool
     for _ in range(_MAX_STEPS):
         violations = lasso.violations(point)
-        if violations.max() <= tolerance or hurried():
+        if violations.max() <= tolerance:
             return point
         parents = lasso.working_set(point, violations)
         if violations[[0, *(1 + parent for parent in parents)]].max() <= tolerance:

@@ -78,7 +78,7 @@ async def resample_moments(
         draws = [Draw(), *(Draw(sums_pb2.SUBSET_RESAMPLE, number) for number in numbers)]
         whole, *drawn = await gather(take_sample(pool, draw, by_site) for draw in draws)
         latent = main.sample.latent
-        latent = latent and latent.recoded(pool, whole.everything.covariance, whole.rows)
+        latent = latent and latent.recoded(pool, whole.everything)
         whole = replace(whole, fixed_dispersions=main.sample.fixed_dispersions, latent=latent)
         screen = CovarianceScorer(
             CovarianceScores(whole, penalties),

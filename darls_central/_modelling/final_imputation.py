@@ -67,9 +67,5 @@ async def with_final_imputation(
 
 def _with_curves(pool: Pool, node: int, parents: Parents, skewed: VariableSet) -> Parents:
     """An effect that is straight in a skewed parent's units is a curve in its ranks."""
-    curved_ones = parents._replace(curved=parents.curved | parents.variables & skewed)
-    return (
-        curved_ones
-        if pool.parameters(node, pool.terms(curved_ones)) <= pool.max_parameters
-        else parents
-    )
+    wider = parents._replace(curved=parents.curved | parents.variables & skewed)
+    return wider if pool.parameters(node, pool.terms(wider)) <= pool.max_parameters else parents

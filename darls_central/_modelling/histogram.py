@@ -21,9 +21,9 @@ _WIDEST_BIN = 0.25  # in normal scores
 _MOST_PARTS = 16
 # A bin narrower than this share of the middle half of the values holds one repeated value.
 _ATOM = 0.01
-# A cell is wild if the bulk's own tail, continued, would put it beyond this normal score.
-_WILD_SCORE = 6
-_MOST_WILD = 0.02  # more cells than this share are a second group, and no slips
+# A cell is an outlier if the bulk's own tail, continued, puts it beyond this normal score.
+_OUTLYING_SCORE = 6
+_MOST_OUTLIERS = 0.02  # more cells than this share are a second group, and no outliers
 
 quantile_of_normal = np.vectorize(NormalDist().inv_cdf, otypes=[float])
 
@@ -43,23 +43,23 @@ class Histogram:
         return np.append(self.cuts, np.inf)
 
     @cached_property
-    def tame(self) -> Floats:
+    def inliers(self) -> Floats:
         """The counts within the fences."""
         return self.counts * (self.lows >= self.fences[0]) * (self.highs <= self.fences[1])
 
     @property
-    def wild(self) -> int:
-        return round(self.counts.sum() - self.tame.sum())
+    def outliers(self) -> int:
+        return round(self.counts.sum() - self.inliers.sum())
 
     @cached_property
     def scores(self) -> Floats:
         """The normal score at each bin's lower end, and at the last one's upper end."""
-        below = np.append(0, self.tame.cumsum())
+        below = np.append(0, self.inliers.cumsum())
         return quantile_of_normal(np.clip(below, 0.5, below[-1] - 0.5) / max(below[-1], 1))
 
     def value_at(self, scores: Floats) -> Floats:
         """Straight within each bin; as far as the cuts reach."""
-        held = np.flatnonzero(self.tame[1:-1]) + 1
+        held = np.flatnonzero(self.inliers[1:-1]) + 1
         if not len(held):
             return np.full_like(scores, self.cuts[0])
         ends = np.column_stack([held, held + 1]).ravel()
@@ -102,28 +102,28 @@ async def take_histogram(pool: Pool, node: int) -> Histogram:
 
 
 def _fenced(histogram: Histogram, low: float, high: float) -> Histogram:
-    most, counts = _MOST_WILD * histogram.counts.sum(), histogram.counts
+    most, counts = _MOST_OUTLIERS * histogram.counts.sum(), histogram.counts
     low = low if 0 < counts[histogram.highs <= low].sum() <= most else -math.inf
     high = high if 0 < counts[histogram.lows >= high].sum() <= most else math.inf
     return Histogram(histogram.cuts, counts, (low, high))
 
 
 def _fences(histogram: Histogram, was_set: bool) -> Floats:
-    """Each tail goes on widening as it does from the score 0 to 2, so skew is not wild."""
+    """Each tail goes on widening as it does from the score 0 to 2, so skew makes no outliers."""
     fences = np.array([-math.inf, math.inf])
     for side, sign in enumerate((-1, 1)):
         middle, near, far = sign * histogram.value_at(sign * np.arange(3.0))
         if (
             min(near - middle, far - near) > _ATOM * (far - middle)
-            and histogram.tame.sum() > 5 * LEAST_ROWS
+            and histogram.inliers.sum() > 5 * LEAST_ROWS
         ):
             # Few rows show a tail's growth poorly, so they are given the benefit of the doubt.
             growth = max((far - near) / (near - middle), 1) * (
-                1 + 3 / math.sqrt(histogram.tame.sum())
+                1 + 3 / math.sqrt(histogram.inliers.sum())
             )
             # The rows that an experiment set to one value can make a tail look narrow.
             step = max(far - near, near - middle) if was_set else far - near
-            fences[side] = sign * (far + step * (growth ** np.arange(1, _WILD_SCORE - 1)).sum())
+            fences[side] = sign * (far + step * (growth ** np.arange(1, _OUTLYING_SCORE - 1)).sum())
     return fences
 
 
@@ -131,9 +131,9 @@ def _finer_cuts(histogram: Histogram) -> Floats:
     cuts, widths = histogram.cuts, np.diff(histogram.scores)
     lower, upper = histogram.value_at(np.array([-0.67, 0.67]))
     reach, found = cuts[-1] - cuts[0] or 1.0, [np.empty(0)]
-    for place in np.flatnonzero((widths > _WIDEST_BIN) & (histogram.tame >= 2 * LEAST_ROWS)):
+    for place in np.flatnonzero((widths > _WIDEST_BIN) & (histogram.inliers >= 2 * LEAST_ROWS)):
         low, high = histogram.lows[place], histogram.highs[place]
-        parts = int(min(histogram.tame[place] // LEAST_ROWS, _MOST_PARTS))
+        parts = int(min(histogram.inliers[place] // LEAST_ROWS, _MOST_PARTS))
         if math.isinf(high - low):
             steps = reach * np.geomspace(0.02, 2, parts + 2)
             found.append(low + steps if math.isinf(high) else high - steps)

@@ -114,7 +114,7 @@ class _Judge:
         coding, moments = sample.pool.coding, sample.everything
         self._own = [list(range(coding.size)[coding.own(j)]) for j in range(coding.count)]
         nodes = members(free | fixed)
-        self._thresholds = Thresholds(sample.pool, moments.covariance, sample.rows, nodes)
+        self._thresholds = Thresholds(sample.pool, moments, nodes)
 
     def suspects(self, graph: Sequence[Parents]) -> VariableSet:
         """Those that, if latent, would explain most of some edge between their neighbours."""

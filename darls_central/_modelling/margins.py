@@ -58,7 +58,7 @@ def margin_of_ordinal(level_counts: tuple[float, ...]) -> Margin:
 
 def _points(histogram: Histogram) -> tuple[Floats, Floats, Floats]:
     """A value, a score and the rows for each bin; or for both ends of a repeated value's."""
-    counts, total = histogram.tame, histogram.tame.sum()
+    counts, total = histogram.inliers, histogram.inliers.sum()
     below = np.append(0, counts.cumsum())
     edges = np.clip(below / total, 1e-12, 1 - 1e-12)
     density = np.exp(-(quantile_of_normal(edges) ** 2) / 2) / math.sqrt(2 * math.pi)
@@ -88,7 +88,7 @@ def _typical_value(histogram: Histogram, place: int, score: float) -> float:
     """The bin's middle. But in a tail, the few rows of a wide bin lie near its inner end."""
     low, high = histogram.lows[place], histogram.highs[place]
     if math.isfinite(high - low) and (
-        abs(score) < _TAIL or histogram.tame[place] >= 2 * LEAST_ROWS
+        abs(score) < _TAIL or histogram.inliers[place] >= 2 * LEAST_ROWS
     ):
         return (low + high) / 2
     rising = math.isinf(high) or (score > 0 and math.isfinite(low))

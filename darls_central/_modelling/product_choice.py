@@ -44,7 +44,7 @@ async def choose_products(
     pool = replace(straight, products=products).pool
     screened = await take_sample(pool, Draw(), any(parents.by_site for parents in graph))
     if latent := sample.latent:
-        latent = latent.recoded(pool, screened.everything.covariance, screened.rows)
+        latent = latent.recoded(pool, screened.everything)
         screened = replace(screened, latent=latent)
     scorer = CovarianceScores(screened, pilot_penalties(sample))
 

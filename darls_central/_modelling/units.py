@@ -31,7 +31,7 @@ _FOR_ESTIMATES = _Bounds(0.8, 6.0)
 def units_are_declared(sample: SampleMoments, histograms: Mapping[int, Histogram]) -> bool:
     """A declared count or amount is a model in the files' units. One outlier would ruin that."""
     pool = sample.pool
-    return not any(histogram.wild for histogram in histograms.values()) and any(
+    return not any(histogram.outliers for histogram in histograms.values()) and any(
         not pool.variables[j].inferred and pool.coding.families[j].in_units for j in histograms
     )
 

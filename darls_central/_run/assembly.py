@@ -167,7 +167,7 @@ def _edges(
 
 
 def _wild_cells(findings: Findings) -> dict[int, int]:
-    return {j: each.wild for j, each in findings.settled.histograms.items() if each.wild}
+    return {j: each.outliers for j, each in findings.settled.histograms.items() if each.outliers}
 
 
 def _outlier_doubts(findings: Findings, names: list[str]) -> list[Doubt]:

@@ -59,6 +59,14 @@ def test_grades_gaps_and_full_resamples_go_with_it(tmp_path):
     assert skeleton(result) == STAR
 
 
+def test_weights_give_the_populations_thresholds(tmp_path):
+    table = star("beneath", 12_000)
+    kept = table[(table.high == 1) | (table.index % 4 == 0)]
+    study = 'weights = "w"\n[variables.high]\nlatent = true'
+    result = learn([kept.assign(w=4.0 - 3 * kept.high)], tmp_path, study, bootstrap=0)
+    assert skeleton(result) == STAR
+
+
 @pytest.mark.parametrize(
     ("name", "options", "complaint"),
     [("age", {}, "two levels or with ordered"), ("high", {"preset": "paper"}, "cannot go with")],
@@ -78,7 +86,7 @@ def test_the_tetrachoric_correlation_is_scipys(tmp_path, monkeypatch):
     monkeypatch.setattr(prepare, "tell_of_latent", lambda sample, *_: samples.append(sample))
     learn([pd.DataFrame(cells, columns=["a", "b"])], tmp_path, bootstrap=0)
     covariance = samples[0].everything.covariance
-    found = Thresholds(samples[0].pool, covariance, rows, [0, 1]).latent(0b11)
+    found = Thresholds(samples[0].pool, samples[0].everything, [0, 1]).latent(0b11)
     assert (covariance / found.attenuation)[1, 2] == pytest.approx(rho, abs=0.003)
 
 

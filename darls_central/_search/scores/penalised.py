@@ -1,7 +1,6 @@
 """The penalised score f(π), node by node, with every fit kept for reuse."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -68,7 +67,6 @@ class PenalisedScorer:
     nulls: dict[int, Point] = field(default_factory=dict)  # each node without parents
     warm_starts: dict[int, Floats] = field(default_factory=dict)  # for each node's first fit
     resolution: float = 1e-7
-    hurried: Callable[[], bool] = lambda: False  # if so, a fit ends where it is
     _asked: dict[tuple[int, int], Future[Solved]] = field(default_factory=dict, init=False)
     _solved: dict[int, list[Solved]] = field(default_factory=dict, init=False)
 
@@ -131,14 +129,14 @@ class PenalisedScorer:
         # Under a small dispersion the same error in the loss is a larger one in the score.
         dispersion = sample.dispersion(node, point.loss * lasso.rows)
         tolerance = max(self.tolerance * math.sqrt(min(dispersion, 1)), 1e-10)
-        point = await solve_lasso(lasso, point, tolerance, self.hurried)
+        point = await solve_lasso(lasso, point, tolerance)
         for _ in range(_MCP_REWEIGHTINGS if self.penalty.kind == "mcp" else 0):
             # MCP is concave, so its tangent is a lasso that lies above it.
             tangent = np.maximum(full - lasso.norms(point.beta) / _MCP_CONCAVITY, 0)
             lasso = Lasso(sample, node, lasso.site_effects, tangent, lasso.allowed)
             if lasso.violations(point).max() <= tolerance:
                 break
-            point = await solve_lasso(lasso, point, tolerance, self.hurried)
+            point = await solve_lasso(lasso, point, tolerance)
 
         point = _without_residue(lasso, point)
         norms = lasso.norms(point.beta)
