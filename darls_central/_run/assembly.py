@@ -219,7 +219,7 @@ def _warn(findings: Findings, names: list[str], progress: Progress) -> None:
             sorted(f"{count:,} of `{names[j]}`" for j, count in wild.items()), 30
         )
         progress.warn(
-            f"Some cells lie so far from all others that they look like slips: {counts}. The "
+            f"Some cells lie so far from all others that they look like outliers: {counts}. The "
             "search took them for middling values, but the coefficients use them as they are. Have "
             "the sites correct them, or list codes for missing values in `missing_values`."
         )

@@ -22,7 +22,7 @@ from darls_common._sums.problems import Draw
 
 @dataclass(frozen=True)
 class Descriptions:
-    model: Model  # in the files' units, with the final families and filling
+    model: Model  # in the files' units, with the final families and imputation
     sample: SampleMoments
     nodes: list[Described]
     advice: dict[tuple[str, str], list[int]]  # by concern and its advice: the nodes
@@ -39,7 +39,7 @@ async def describe_graph(checked: Checked, settled: Specified, graph: Graph) -> 
 
     steps = max(gaps.steps_needed(session) - 1, 1)
     model = await with_final_imputation(settled, graph.parents, steps, Draw())
-    # The moments were taken under an earlier filling, but only start the fits.
+    # The moments were taken under an earlier imputation, but only start the fits.
     searched = replace(graph.sample, pool=model.pool)
     bent = [j for j in settled.histograms if graph.parents[j].curved]
     normal = spawn(normal_in_units(model, graph.parents, bent))

@@ -26,7 +26,7 @@ from darls_common._sums.problems import Draw
 
 @dataclass(frozen=True)
 class Checked:
-    """A study that can run. `agreed` is in the files' units, with any gaps filled at random."""
+    """A study that can run. `agreed` is in the files' units, with any gaps imputed at random."""
 
     plan: Plan
     agreed: Specified
@@ -82,8 +82,8 @@ async def check_study(
             f"edges. The policy rule `require_masking` at {listed(barring)} forbids them, as they "
             'would show each site\'s own means. Add a third site, or set `site_effects = "none"`.'
         )
-    filled = None if agreement.together is None else gaps.imputed_at_random(model)
-    model = filled.model if filled else model
+    imputed = None if agreement.together is None else gaps.imputed_at_random(model)
+    model = imputed.model if imputed else model
     sample = await take_sample(model.pool, Draw(), plan.site_effects != "none")
     duplicates = check_redundancy(
         sample, session.listed, study, stages.progress, agreement.implied.determined
@@ -92,7 +92,7 @@ async def check_study(
         plan = replace(plan, constraints=plan.constraints.without_rivalry(duplicates))
     flexible = flexible and not behind
     latent = declared_latent(model, study, settings, flexible)
-    return Checked(plan, Specified(model, sample, imputed=filled), flexible, latent)
+    return Checked(plan, Specified(model, sample, imputed=imputed), flexible, latent)
 
 
 async def choose_model(checked: Checked, stages: Stages) -> tuple[Plan, Specified]:

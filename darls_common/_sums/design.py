@@ -94,7 +94,7 @@ class Design:
     def _column(self, j: int) -> NDArray[Any]:
         values = self.rows.column(j)
         if gaps_in(values).any():
-            raise InputError("the schema leaves gaps, and the request has no model to fill them")
+            raise InputError("the schema leaves gaps, and the request has no model to impute them")
         return values
 
     def response(self, nodes: Ints, family: Family, rows: slice = slice(None)) -> Floats:

@@ -1,5 +1,5 @@
 """
-Filling gaps with draws from a model of all the variables, by Gibbs sampling.
+Imputing gaps by draws from a model of all the variables, with Gibbs sampling.
 
 A cell is drawn given the rest of its row: its parents say what is likely, and its children weigh
 the candidates. Sums then run over all rows, and never over those that share a pattern of gaps.
@@ -33,7 +33,7 @@ class _Node:
     problem: Problems
     dispersion: float
     slopes: dict[int, Floats]  # by parent: (q, its block's columns), on the scale of η
-    eta: Floats  # (q, rows), kept in step with the fills
+    eta: Floats  # (q, rows), kept in step with the imputations
     counts: Floats | None  # 0 in the rows in which an experiment set the node
     # By factor: the other factor's columns, and (q, the block's columns, those) coefficients.
     products: dict[int, list[tuple[slice, Floats]]]
@@ -99,7 +99,7 @@ class _Chain:
         self._children: list[list[int]] = [[] for _ in values]
 
     def add(self, model: Problems, dispersion: float, intervened: NDArray[np.bool_] | None) -> None:
-        """Take in the next variable, with a first fill from its parents alone."""
+        """Take in the next variable, with a first imputation from its parents alone."""
         coding, j, columns = self._coding, int(model.nodes[0]), model.columns[0]
         beta = np.zeros((coding.predictors[j], coding.size))
         beta[:, columns] = (model.coefficients[0] @ coding.scalings[j].transform).T

@@ -27,7 +27,7 @@ class Rows:
     column: Callable[[int], NDArray[Any]]
     intervened: Mapping[int, NDArray[np.bool_]]
     people: NDArray[np.int64] | None = None
-    # Where gaps were filled several times over: the table's row of which each is a copy.
+    # Where gaps were imputed several times over: the table's row of which each is a copy.
     origins: NDArray[np.int64] | None = None
     # Sampling weights, above 0. Over all sites they add up to the effective number of rows.
     weights: NDArray[np.float64] | None = None

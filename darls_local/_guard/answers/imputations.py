@@ -1,4 +1,4 @@
-"""Filling a table's gaps under the model that a request gives, within the policy."""
+"""Imputing a table's gaps under the model that a request gives, within the policy."""
 
 from dataclasses import replace
 from typing import Any
@@ -22,10 +22,10 @@ _DONORS = 5
 _MOST_REFERENCE_ROWS = 3000
 
 
-def filled(rows: Rows, message: sums_pb2.Coding, policy: Policy, secret: bytes) -> Rows:
+def imputed(rows: Rows, message: sums_pb2.Coding, policy: Policy, secret: bytes) -> Rows:
     filling = message.filling
     require(0 < filling.copies <= MAX_COPIES, f"a row has from 1 to {MAX_COPIES} copies")
-    require(len(filling.models) == len(rows.variables), "a filling needs a model a variable")
+    require(len(filling.models) == len(rows.variables), "an imputation needs a model a variable")
     variables = list(rows.variables)
     for group in filling.models:
         node, *others = wire.unpack_ints(group.nodes, "nodes", 0, len(variables)).tolist()
@@ -40,7 +40,7 @@ def filled(rows: Rows, message: sums_pb2.Coding, policy: Policy, secret: bytes) 
         model = SCORE.read(group, sums_pb2.Batch(), coding)
         limits.check_problems(model, SCORE.exposure(model, coding), rows.count, policy)
         before = done.issuperset(coding.variable_of[[NO_PARENT, *model.parents[0]]].tolist())
-        require(before and model.nodes[0] not in done, "a filling's models are out of order")
+        require(before and model.nodes[0] not in done, "an imputation's models are out of order")
         done.add(int(model.nodes[0]))
         models.append(model)
     dispersions = wire.unpack_floats(filling.dispersions, "dispersions", len(models))
@@ -53,7 +53,7 @@ def filled(rows: Rows, message: sums_pb2.Coding, policy: Policy, secret: bytes) 
 
 def _with_rare_gaps_closed(rows: Rows, min_rows: int, secret: bytes) -> Rows:
     """
-    Two fillings' sums differ only in the rows with gaps, so those must be many.
+    Two imputations' sums differ only in the rows with gaps, so those must be many.
 
     A variable with few gaps therefore takes values from like rows of the site's own table, in a way
     that no request can change.

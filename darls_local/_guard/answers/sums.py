@@ -17,7 +17,7 @@ from darls_common._v1 import sums_pb2
 from darls_local._compute.passes import Job
 from darls_local._compute.threads import Engine, Threads
 from darls_local._guard.answers.coded import CodedRows
-from darls_local._guard.answers.imputations import filled
+from darls_local._guard.answers.imputations import imputed
 from darls_local._guard.answers.subsamples import subsample, thinning_of
 from darls_local._guard.disclosure import limits
 from darls_local._guard.older import kind_of
@@ -56,7 +56,7 @@ class Sums:
         self._people = 0 if rows.people is None else int(rows.people.max()) + 1
         if coding.HasField("filling"):
             with np.errstate(all="ignore"):
-                rows = filled(rows, coding, policy, secret)
+                rows = imputed(rows, coding, policy, secret)
         self.nbytes = 8 * rows.count * self._coding.size
         self._imputed, self._secret, self._engine = rows, secret, engine
         self._all = CodedRows(rows, self._coding, policy.min_cell, secret, engine)

@@ -42,13 +42,13 @@ def _lone(offsets: Floats, people: Ints | None, least: int) -> np.typing.NDArray
     lone = np.zeros(len(offsets), bool)
     if not len(far):
         return lone
-    # A code such as 9999 that many hold is no company: a study can declare it missing.
+    # A code such as 9999 that many hold hides nothing: a study can declare it missing.
     values = np.unique(offsets, return_inverse=True)[1]
     rare = (heads_by(values, people) < least)[values]
     owners = np.arange(len(offsets)) if people is None else people
-    for company in (rare, np.ones_like(rare)):
+    for others in (rare, np.ones_like(rare)):
         farthest = np.full(owners.max() + 1, -1.0)
-        np.maximum.at(farthest, owners[company], distances[company])
+        np.maximum.at(farthest, owners[others], distances[others])
         if np.count_nonzero(farthest >= 0) >= least:
             reference = np.partition(farthest, -least)[-least]
             lone[far] = rare[far] & (distances[far] > _REACH * reference)
