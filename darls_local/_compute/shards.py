@@ -64,12 +64,25 @@ class _PartDesign(Design):
         self._kept = kept
         self._totals = kept.setdefault("totals", {})
         self._tally: Tally | None = None
+        self._matrix: Floats | None = None
+
+    @property
+    def holds_no_passing_matrix(self) -> bool:
+        return self._matrix is None
 
     @property
     def matrix(self) -> Floats:
-        if "matrix" not in self._kept:
-            self._keep("matrix", vars(Design)["matrix"].func(self))
-        return self._kept["matrix"]
+        """Kept from its second use: a run's widest codings serve for one round."""
+        if "matrix" in self._kept:
+            return self._kept["matrix"]
+        if self._matrix is None:
+            self._matrix = vars(Design)["matrix"].func(self)
+            if self._kept.get("coded before"):
+                self._keep("matrix", self._matrix)
+                self._matrix = None
+                return self._kept["matrix"]
+            self._kept["coded before"] = True
+        return self._matrix
 
     @property
     def tally(self) -> Tally:
@@ -88,7 +101,7 @@ class Shard:
     def __init__(self, parts: Sequence[RowsPart], recipe: Recipe) -> None:
         self._parts, self._recipe = parts, recipe
         self._kept: list[dict[str, Any]] = [{} for _ in parts]
-        self._designs: dict[int, Design] = {}
+        self._designs: dict[int, _PartDesign] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Only the rows travel. They are quicker to code again than to send coded."""
@@ -107,9 +120,7 @@ class Shard:
 
     def _visit(self, k: int, errands: Sequence[Errand]) -> list[Any]:
         part, recipe = self._parts[k], self._recipe
-        design = self._designs.get(k) or _PartDesign(part, recipe, self._kept[k])
-        if not recipe.frugal:
-            self._designs[k] = design
+        design = self._designs.pop(k, None) or _PartDesign(part, recipe, self._kept[k])
         weigh, results = recipe.weigher(part), []
         for errand in errands:
             try:
@@ -117,6 +128,8 @@ class Shard:
                 results.append(result if errand.merge else [result])
             except DarlsError as error:
                 results.append(error)
+        if not recipe.frugal and design.holds_no_passing_matrix:
+            self._designs[k] = design
         return results
 
 
