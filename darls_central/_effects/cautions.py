@@ -40,7 +40,8 @@ def _place_in_time(setting: Setting, used: set[str]) -> Iterator[str]:
     if adjusted := [name for name in untimed if name in used]:
         yield (
             f"This adjusts for {quoted(adjusted)}, whose place in time the study does not give. If "
-            f"`{plan.of}` can affect one of them, the estimate is biased. Put them in `tiers`."
+            f"`{plan.of}` can affect one of them, the estimate is biased. Put each in a tier "
+            f"before or after that of `{plan.of}`."
         )
     if not plan.randomised and (others := [n for n in untimed if n not in (*used, *plan.later)]):
         yield (

@@ -25,7 +25,7 @@ class PrivateSites:
         if lacking := federation.lacking(PRIVACY):
             raise InputError(
                 f"A private study needs noise that {listed(lacking)} cannot add. Upgrade DARLS "
-                "there, with its extra: `pip install 'darls[privacy]'`. A site with a "
+                "there, with its extra: `pip install '.[privacy]'`. A site with a "
                 "`pinned_schema` must also replace it by approvals."
             )
         greetings = federation.greetings

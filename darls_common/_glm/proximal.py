@@ -35,7 +35,8 @@ def solve_locally(
     max_iterations: int,
 ) -> Floats:
     """
-    Minimise ℓ_k(ξ) − ⟨∇h_k, ξ⟩ + μ/2 ‖ξ − start‖² + ρ(ξ), where ∇h_k = ∇ℓ_k − ∇ℓ at `start`.
+    Algorithm 3. Minimise ℓ_k(ξ) − ⟨∇h_k, ξ⟩ + μ/2 ‖ξ − start‖² + ρ(ξ), where
+    ∇h_k = ∇ℓ_k − ∇ℓ at `start`.
 
     `local_loss` gives the site's mean loss ℓ_k and its gradient. The B problems advance together:
     in each pass a problem either takes its step or backtracks.
@@ -54,7 +55,7 @@ def solve_locally(
     step = 1 / (1 + pull)  # the coding puts the curvature near 1
     tolerance = None
     for _ in range(max_iterations):
-        proposal = shrink(xi - step * gradient, step)
+        proposal = shrink(xi - step * gradient, step)  # a gradient step, then the proximal one
         move = proposal - xi
         distance = _inner(move, move)
         error = distance / step**2
@@ -64,7 +65,7 @@ def solve_locally(
         new_value, new_gradient = surrogate(proposal)
         # The last term forgives rounding, which near the optimum outweighs the true decrease.
         bound = value + _inner(gradient, move) + distance / (2 * step) + 1e-14 * (1 + abs(value))
-        accepted = new_value <= bound
+        accepted = new_value <= bound  # the line search
         # Start the next search from the curvature just seen, not from s₀ / ‖∇‖: fewer backtracks.
         curvature = _inner(new_gradient - gradient, move) / (distance + 1e-300)
         guess = 0.9 / np.maximum(curvature, 1 / _LONGEST_STEP)

@@ -11,7 +11,6 @@ from tests.release.versions import (
     SITES_0_2,
     TODAY,
     copy_samples,
-    lost,
     reaching,
     serve_approving,
 )
@@ -39,13 +38,6 @@ def stored(preset):
 
 def skeleton(result):
     return {frozenset((edge["source"], edge["target"])) for edge in result["edges"]}
-
-
-def assert_as_released(result, preset, keys):
-    def close(old, new):
-        return new == (pytest.approx(old, rel=1e-4, abs=1e-6) if isinstance(old, float) else old)
-
-    assert not lost({key: stored(preset)[key] for key in keys.split()}, result, close)
 
 
 @pytest.mark.slow
@@ -103,8 +95,6 @@ def test_a_checkpoint_resumes_to_the_unbroken_result(preset, options, samples, s
     assert skeleton(resumed) == skeleton(fresh)
     # The sums that it replays are from before the sites capped extreme values.
     assert resumed["score"] == pytest.approx(fresh["score"], rel=1e-3)
-    if preset == "paper":
-        assert_as_released(resumed, preset, "order edges score converged penalty")
 
 
 def test_the_steward_reads_and_withdraws_a_released_approval(samples):

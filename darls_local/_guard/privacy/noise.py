@@ -13,7 +13,7 @@ from darls_local._guard.privacy.queries import UNIT, Exact
 # Covers the rounding of costs and roots, and that a sum of discrete Gaussians is not quite one.
 _MARGIN = 1 + 1e-6
 
-INSTALL = "Run `pip install 'darls[privacy]'`."
+INSTALL = "In a copy of DARLS's source, run `pip install '.[privacy]'`."
 
 
 def available() -> bool:
