@@ -191,7 +191,9 @@ def assemble(raw: RawTable, config: SiteConfig) -> Table:
         table.notices += [decision.text for decision in decisions]
     table.people, notices = finder.conclude(table.columns.values())
     table.notices += notices
-    table.knows_people = table.people is not None or finder.has_one_row_each()
+    # Under clusters alone, each row only stands in for a person.
+    repeats = table.people is not None and table.people.of_rows.max() + 1 < table.rows
+    table.knows_people = bool(repeats) or finder.has_one_row_each()
     if table.people is None and config.cluster is None:
         _find_copies(table)
     for name in config.intervened:

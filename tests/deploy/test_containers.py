@@ -179,7 +179,8 @@ def test_the_graph_is_that_of_the_same_tables_as_files(demo, unbroken):
         {(edge["source"], edge["target"]): edge["weight"] for edge in result["edges"]}
         for result in (json.loads(with_every_volume(demo, "sh", "-c", script)), unbroken.result)
     )
-    assert shown == pytest.approx(from_files, rel=1e-4)
+    # The daemons' policy sets up to four of each cohort's rows aside.
+    assert shown == pytest.approx(from_files, abs=0.01)
 
 
 def test_the_demo_shows_an_approval(demo, unbroken):

@@ -19,7 +19,7 @@ from darls_common._sums.problems import Draw, Problem
 from darls_common._sums.rows import Rows
 from darls_common._v1 import sums_pb2
 from darls_common._variables import Variable
-from darls_local._guard.answers.imputations import filled
+from darls_local._guard.answers.imputations import imputed
 from darls_local._guard.policy import Policy
 from tests.support.clinics import request_for, write_clinics
 from tests.support.serving import ask, site_for
@@ -67,7 +67,7 @@ def test_a_gap_is_imputed_through_a_product():
     arm = np.arange(count) % 2
     columns = [np.full(count, np.nan), arm, np.full(count, 2.0)]
     rows = Rows(VARIABLES, count, lambda j: columns[j].copy(), {})
-    x = filled(rows, message, Policy(), b"secret").column(0)
+    x = imputed(rows, message, Policy(), b"secret").column(0)
     assert stats.kstest(x * (1 - 2 * arm), stats.norm(1, 0.5**0.5).cdf).pvalue > 0.001
 
 

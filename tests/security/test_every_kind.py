@@ -89,6 +89,8 @@ ALWAYS_REFUSED = {
 }
 TESTED_BELOW = {"max_coefficient", "max_levels_per_row", "max_requests_per_day", "incomplete"}
 NOT_ABOUT_A_SUM = {"format_version", "allow_cohorts", "min_label_rows", "peers", "min_sites"}
+# Such a site answers none of these sums, as tests/privacy shows.
+NOT_ABOUT_A_SUM |= {"privacy"}
 
 
 def request_of(kind, rpc, **changes):

@@ -112,7 +112,7 @@ class Paper:
                 f"Missing values of {gaps} were taken as missing at random, and imputed "
                 f"{method.imputations} times from one joint model, fitted to all sites by "
                 "stochastic EM. Variances allow for that, approximately "
-                f"{self._cite('imputation')}."
+                f"{self._cite('imputation')}. The estimate therefore also rests on that model."
             )
 
     def _source(self, method: Method) -> str:

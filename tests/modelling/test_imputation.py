@@ -14,7 +14,7 @@ from darls_common._sums.problems import Draw, Problem
 from darls_common._sums.rows import Rows
 from darls_common._v1 import sums_pb2
 from darls_common._variables import Variable
-from darls_local._guard.answers.imputations import filled
+from darls_local._guard.answers.imputations import imputed
 from darls_local._guard.policy import Policy
 from tests.support.mixed import arcs, learn, linear_gaussian, mixed_table, skeleton, split
 from tests.support.models import run, term_of, tiers
@@ -36,7 +36,7 @@ def fill(columns, slope=2.0, order=(0, 1, 2), secret=b"secret", set_rows=None):
         coding.filling.models.append(SCORE.write([problem]))
     coding.filling.MergeFrom(sums_pb2.Filling(dispersions=wire.pack_floats([1, 1, 1]), copies=1))
     rows = Rows(VARIABLES, len(columns[0]), lambda j: columns[j].copy(), set_rows or {})
-    done = filled(rows, coding, Policy(), secret)
+    done = imputed(rows, coding, Policy(), secret)
     return [done.column(j) for j in range(3)]
 
 
