@@ -87,8 +87,8 @@ def test_draws_rest_on_the_sites_secret_and_on_the_whole_model():
 
 
 @pytest.mark.parametrize("order", [(1, 0, 2), (0, 1, 1), (0, 1)])
-def test_a_filling_that_is_no_dag_of_all_variables_is_refused(order):
-    with pytest.raises(InputError, match="filling"):
+def test_an_imputation_that_is_no_dag_of_all_variables_is_refused(order):
+    with pytest.raises(InputError, match="imputation"):
         fill([np.full(50, np.nan), np.ones(50, int), np.zeros(50)], order=order)
 
 
