@@ -53,8 +53,8 @@ def ratios_table(measures: Measures) -> str:
         ],
         ["One worker's time ÷ two workers'", ratio("one-worker", "two-workers")],
         [
-            f"Different graphs among the {len(graphs)} runs on ten million rows",
-            str(len(set(graphs))),
+            "Different graphs among the runs on ten million rows",
+            number(len(set(graphs)) if graphs[1:] else _NAN, ".0f"),
         ],
         ["Share of a bare pass's speed: a round of fits", share("fits")],
         ["The same, for a resample's moments", share("moments")],
