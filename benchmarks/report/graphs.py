@@ -55,7 +55,7 @@ def ablation_table(measures: Measures) -> str:
     rows = []
     for name, rule in RULES.items():
         runs = pd.concat([measures.runs("ablation", variant=case) for case in rule.cases])
-        if f"{name}_shd" not in runs:
+        if runs.empty or f"{name}_shd" not in runs:
             continue
         errors, rounds = (runs[f"{name}_{x}"] - runs[f"default_{x}"] for x in ("shd", "rounds"))
         rows.append(

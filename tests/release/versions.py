@@ -52,7 +52,7 @@ def unpack_release(folder, number="0.1.0"):
     with tarfile.open(fileobj=io.BytesIO(archive)) as tar:
         tar.extraction_filter = getattr(tarfile, "data_filter", None)
         tar.extractall(folder)
-    if (build := folder / "darls_central" / "_search" / "kernel" / "build.py").exists():
+    if (build := Path(folder, "darls_central", "_search", "kernel", "build.py")).exists():
         subprocess.run([sys.executable, build], capture_output=True)
     return Version(folder)
 
