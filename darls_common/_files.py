@@ -33,6 +33,20 @@ def write_together(contents: Mapping[Path, str | bytes]) -> None:
                 aside.unlink()
 
 
+def make_private_folder(path: Path, holding: str, option: str) -> None:
+    """Unless it is there. The error says what it is for, and which option names it."""
+    try:
+        path.mkdir(0o700, parents=True, exist_ok=True)
+        problem = None if os.access(path, os.R_OK | os.W_OK) else "Permission denied"
+    except OSError as error:
+        problem = error.strerror
+    if problem:
+        raise InputError(
+            f"Cannot keep {holding} in {path}: {problem}. Give {option} a folder that you can "
+            "write to."
+        )
+
+
 def stamp(path: Path) -> tuple[int, ...] | None:
     """Changes whenever the file is written, replaced or removed."""
     try:

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from darls_central._federation.connection import MaskingMode
+from darls_central._study.file import Study, gather_study, site_at
 
 StudyFile = Annotated[
     Path | None, typer.Argument(metavar="[STUDY]", help="A study file, or a list of sites.")
@@ -51,3 +52,7 @@ Epsilon = Annotated[
 Delta = Annotated[
     float | None, typer.Option(metavar="X", help="With --epsilon.", show_default="1e-6")
 ]
+
+
+def study_of(file: StudyFile, addresses: Addresses, tables: Tables) -> Study:
+    return gather_study(file, [*map(site_at, addresses or []), *(tables or [])])

@@ -15,13 +15,13 @@ from darls_central._cli.connection import (
     StudyFile,
     Tables,
     Wait,
+    study_of,
 )
 from darls_central._cli.output import Json, show
 from darls_central._cli.screen import Screen
 from darls_central._federation import Connection
 from darls_central._result.effect_listing import description_listing
 from darls_central._run.describe import run_describe
-from darls_central._study.file import gather_study, site_at
 from darls_common._commands import Certs, Insecure
 
 
@@ -46,7 +46,7 @@ def describe(
 ) -> None:
     """Describe the patients of all sites: Table 1."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    gathered, screen = gather_study(study, [*map(site_at, site or []), *(data or [])]), Screen()
+    gathered, screen = study_of(study, site, data), Screen()
     gathered = gathered.with_privacy(epsilon, delta)
     found = run_describe(
         gathered, by, Connection(certs, insecure, wait, masking, listen), screen, out

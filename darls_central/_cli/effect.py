@@ -16,6 +16,7 @@ from darls_central._cli.connection import (
     StudyFile,
     Tables,
     Wait,
+    study_of,
 )
 from darls_central._cli.output import Json, show
 from darls_central._cli.screen import Screen
@@ -23,7 +24,6 @@ from darls_central._federation import Connection
 from darls_central._result.effect_listing import effect_listing
 from darls_central._result.result import Result
 from darls_central._run.effects import run_effect
-from darls_central._study.file import gather_study, site_at
 from darls_central._study.settings import Question
 from darls_common._commands import Certs, Insecure
 from darls_common._errors import DarlsError
@@ -83,7 +83,7 @@ def effect(
     """Estimate what setting one variable does to another."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     loaded = None if result is None else Result.load(result)
-    gathered = gather_study(study, [*map(site_at, site or []), *(data or [])])
+    gathered = study_of(study, site, data)
     gathered = gathered.with_privacy(epsilon, delta)
     question = Question.of_options(
         of=of,

@@ -16,13 +16,13 @@ from darls_central._cli.connection import (
     StudyFile,
     Tables,
     Wait,
+    study_of,
 )
 from darls_central._cli.screen import Screen
 from darls_central._federation import Connection
 from darls_central._result.comparison import read_graph
 from darls_central._result.listing import listing
 from darls_central._run.learn import run_study
-from darls_central._study.file import gather_study, site_at
 from darls_central._study.settings import SiteEffects
 from darls_common._commands import Certs, Insecure
 
@@ -101,7 +101,7 @@ def learn(
     """Learn one graph from all sites."""
     # A container or a service manager stops a run with SIGTERM, which should end it like Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    gathered = gather_study(study, [*map(site_at, site or []), *(data or [])])
+    gathered = study_of(study, site, data)
     gathered = gathered.with_privacy(epsilon, delta)
     if site_effects:
         gathered = gathered.model_copy(update={"site_effects": site_effects})

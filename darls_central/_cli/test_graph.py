@@ -6,12 +6,19 @@ from typing import Annotated
 
 import typer
 
-from darls_central._cli.connection import Addresses, Listen, Masking, StudyFile, Tables, Wait
+from darls_central._cli.connection import (
+    Addresses,
+    Listen,
+    Masking,
+    StudyFile,
+    Tables,
+    Wait,
+    study_of,
+)
 from darls_central._cli.output import Json, show
 from darls_central._cli.screen import Screen
 from darls_central._federation import Connection
 from darls_central._run.graph_tests import run_graph_tests
-from darls_central._study.file import gather_study, site_at
 from darls_common._commands import Certs, Insecure
 
 
@@ -31,7 +38,7 @@ def test_graph(
 ) -> None:
     """Test your own graph against the sites' data."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    gathered, screen = gather_study(study, [*map(site_at, site or []), *(data or [])]), Screen()
+    gathered, screen = study_of(study, site, data), Screen()
     found = run_graph_tests(
         gathered, graph, Connection(certs, insecure, wait, masking, listen), screen
     )

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from darls_common._errors import DarlsError, InputError
-from darls_common._files import stamp, write_atomically
+from darls_common._files import make_private_folder, stamp, write_atomically
 
 _log = logging.getLogger(__name__)
 
@@ -29,18 +29,8 @@ class State:
     def __init__(self, folder: Path | None = None) -> None:
         self.folder = folder
         self._seen: dict[str, tuple[int, ...] | None] = {}
-        if folder is None:
-            return
-        try:
-            folder.mkdir(0o700, parents=True, exist_ok=True)
-            problem = None if os.access(folder, os.R_OK | os.W_OK) else "Permission denied"
-        except OSError as error:
-            problem = error.strerror
-        if problem:
-            raise InputError(
-                f"Cannot keep the site's state in {folder}: {problem}. Give --state a folder that "
-                "you can write to."
-            )
+        if folder is not None:
+            make_private_folder(folder, "the site's state", "--state")
 
     def lock(self) -> None:
         """Until the process ends. Two daemons would each forget what the other has answered."""

@@ -1,7 +1,6 @@
 """With --approvals, a site answers only the studies that its steward has approved."""
 
 import logging
-import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -9,6 +8,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from darls_common._errors import DarlsError, InputError
+from darls_common._files import make_private_folder
 from darls_common._hashes import sha256
 from darls_common._labels import MAX_TITLE
 from darls_common._v1 import site_pb2
@@ -35,16 +35,7 @@ _WHY_NOT = {
 
 
 def open_folder(path: Path) -> StudyFolder:
-    try:
-        path.mkdir(0o700, parents=True, exist_ok=True)
-        problem = None if os.access(path, os.R_OK | os.W_OK) else "Permission denied"
-    except OSError as error:
-        problem = error.strerror
-    if problem:
-        raise InputError(
-            f"Cannot keep studies in {path}: {problem}. Give --approvals a folder that you can "
-            "write to."
-        )
+    make_private_folder(path, "studies", "--approvals")
     return StudyFolder(path)
 
 
